@@ -1,0 +1,341 @@
+"""The ARX model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import archive, checks
+from ..checks import Array
+from ..estimation import Estimate
+from ..estimation.identifier import MOST_COLUMNS
+from ..estimation.uncertainty import Uncertainty
+from . import conversion
+from .realisation import factorise, observer_form
+from .regressors import lagged, memory, run
+
+if TYPE_CHECKING:
+    import control
+
+FORMAT_VERSION = 1
+_CHUNK_ROWS = 8192
+
+
+@dataclass(init=False, repr=False, eq=False, frozen=True)
+class ARXModel:
+    """``y[k] + A1 y[k-1] + ... + A_na y[k-na] = B1 u[k-nk] + ... + B_nb u[k-nk-nb+1] + c + e[k]``
+
+    A model never changes, and its arrays are read-only.
+
+    Parameters
+    ----------
+    A : sequence of na matrices, each (noutputs, noutputs)
+        It may be empty.
+    B : sequence of nb matrices, each (noutputs, ninputs)
+        With one input and one output, A and B may be sequences of numbers.
+    nk : int
+        The delay in samples, at least 1.
+    dt : float
+        The sample time.
+    offset : float or (noutputs,) array
+        The constant c.
+    noise_cov : float, (noutputs,) or (noutputs, noutputs) array, optional
+        The covariance of e, if known.
+    inputs, outputs : sequence of str, optional
+        Signal names.
+
+    Attributes
+    ----------
+    theta : (na * noutputs + nb * ninputs, noutputs) array
+        ``[-A1, ..., -A_na, B1, ..., B_nb].T``.
+    gamma, sigma : arrays with `rank` columns
+        The factors of ``theta = gamma @ sigma.T``.
+    """
+
+    A: Array
+    B: Array
+    nk: int
+    dt: float
+    offset: Array
+    noise_cov: Array | None
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    theta: Array
+    gamma: Array
+    sigma: Array
+    _uncertainty: Uncertainty | None
+
+    def __init__(
+        self,
+        A: ArrayLike,
+        B: ArrayLike,
+        nk: int = 1,
+        dt: float = 1.0,
+        *,
+        offset: ArrayLike = 0.0,
+        noise_cov: ArrayLike | None = None,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+    ) -> None:
+        A, B = _polynomials(A, B)
+        _, n, m = B.shape
+        theta = np.vstack([*-A.mT, *B.mT])
+        gamma, sigma = factorise(theta)
+        self._set(
+            A=A,
+            B=B,
+            nk=checks.integer("nk", nk, 1, MOST_COLUMNS),
+            dt=checks.number("dt", dt, above=0),
+            offset=checks.vector("offset", offset, n),
+            noise_cov=None if noise_cov is None else checks.symmetric("noise_cov", noise_cov, n),
+            inputs=checks.names("inputs", inputs, m, "u"),
+            outputs=checks.names("outputs", outputs, n, "y"),
+            theta=theta,
+            gamma=gamma,
+            sigma=sigma,
+            _uncertainty=None,
+        )
+
+    @classmethod
+    def from_estimate(
+        cls,
+        estimate: Estimate,
+        na: int,
+        nb: int,
+        nk: int = 1,
+        dt: float = 1.0,
+        *,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+    ) -> ARXModel:
+        """The model for an `estimate` of `theta`, with its offset, noise and uncertainty.
+
+        `na` and `nb` say how the regressors were laid out; `nk`, `dt`, `inputs` and `outputs`
+        are as in the constructor.
+        """
+        A, B = _split(estimate.theta, checks.integer("na", na), checks.integer("nb", nb, 1))
+        offset, noise_cov = estimate.offset, estimate.noise_cov
+        model = cls(
+            A, B, nk, dt, offset=offset, noise_cov=noise_cov, inputs=inputs, outputs=outputs
+        )
+        model._set(gamma=estimate.gamma, sigma=estimate.sigma, _uncertainty=estimate._uncertainty)
+        return model
+
+    @classmethod
+    def from_system(cls, system: control.StateSpace | control.TransferFunction) -> ARXModel:
+        """The model with the response of a discrete linear `system` with no feedthrough."""
+        return cls(**conversion.arx_arguments(system))
+
+    def __repr__(self) -> str:
+        return (
+            f"<ARXModel: {self.noutputs} outputs, {self.ninputs} inputs, na={self.na}, "
+            f"nb={self.nb}, nk={self.nk}, rank {self.rank}, dt={self.dt:g}>"
+        )
+
+    @property
+    def na(self) -> int:
+        """The number of output lags."""
+        return len(self.A)
+
+    @property
+    def nb(self) -> int:
+        """The number of input lags."""
+        return len(self.B)
+
+    @property
+    def noutputs(self) -> int:
+        """The number of outputs."""
+        return len(self.outputs)
+
+    @property
+    def ninputs(self) -> int:
+        """The number of inputs."""
+        return len(self.inputs)
+
+    @property
+    def rank(self) -> int:
+        """The rank of `theta`."""
+        return int(self.gamma.shape[1])
+
+    @property
+    def stderr(self) -> Array | None:
+        """The standard error of each entry of `theta`; None unless the model was identified."""
+        return None if self._uncertainty is None else self._uncertainty.stderr()
+
+    def poles(self) -> Array:
+        """The poles of the realisation. The model is stable if all lie inside the unit circle."""
+        return np.linalg.eigvals(self._realisation()[0])
+
+    def predict(self, u: ArrayLike, y: ArrayLike) -> Array:
+        """Predict each row of y from the rows before it.
+
+        Parameters
+        ----------
+        u : (N, ninputs) array
+        y : (N, noutputs) array
+
+        Returns
+        -------
+        array of y's shape
+            NaN where the history is too short or has a missing value.
+        """
+        inputs, outputs = checks.rows("u", u, self.ninputs), checks.rows("y", y, self.noutputs)
+        if len(inputs) != len(outputs):
+            raise ValueError(f"y must have as many rows as u, {len(inputs)}, got {len(outputs)}")
+        first = memory(self.na, self.nb, self.nk)
+        predicted = np.full(outputs.shape, np.nan)
+        for start in range(first, len(outputs), _CHUNK_ROWS):
+            span = slice(start - first, start + _CHUNK_ROWS)
+            phi = lagged(inputs[span], outputs[span], self.na, self.nb, self.nk)
+            whole = np.isfinite(phi).all(axis=1)
+            phi = phi[whole]
+            change = phi @ self.gamma @ self.sigma.T if self._factors_pay else phi @ self.theta
+            predicted[start : start + _CHUNK_ROWS][whole] = change + self.offset
+        return predicted.reshape(np.shape(y))
+
+    def simulate(self, u: ArrayLike, *, initial: ArrayLike | None = None) -> Array:
+        """The outputs, without noise, for the inputs `u`.
+
+        Parameters
+        ----------
+        u : (N, ninputs) array
+        initial : (M, noutputs) array, optional
+            The first M outputs, from which the run continues. Before row 0 all signals are
+            zero, so give ``max(na, nk + nb - 1)`` rows to start from logged data alone.
+
+        Returns
+        -------
+        (N, noutputs) array
+        """
+        inputs = checks.finite("u", checks.rows("u", u, self.ninputs))
+        known = np.empty((0, self.noutputs)) if initial is None else initial
+        known = checks.finite("initial", checks.rows("initial", known, self.noutputs))
+        if len(known) > len(inputs):
+            raise ValueError(f"initial must have at most {len(inputs)} rows, got {len(known)}")
+        first, given = memory(self.na, self.nb, self.nk), len(known)
+        y = np.zeros((first + len(inputs), self.noutputs))
+        y[first : first + given] = known
+        padded = np.zeros((len(y), self.ninputs))
+        padded[first:] = inputs
+        factors = (self.gamma, self.sigma) if self._factors_pay else (self.theta, self.sigma[:, :0])
+        left, right = (factor.T.copy() for factor in factors)
+        run(left, right, self.offset, padded[given:], y[given:], self.na, self.nk)
+        return y[first:]
+
+    def draw(self, count: int, seed: int | None = None) -> list[ARXModel]:
+        """`count` models of the same rank that explain the data about as well, from `seed`."""
+        count, spread = checks.integer("count", count, 1), self._uncertainty
+        if spread is None:
+            raise ValueError("draw needs an identified model, got one that has no uncertainty")
+        rng, models = np.random.default_rng(seed), []
+        for _ in range(count):
+            gamma, sigma = spread.draw(rng)
+            theta = gamma @ sigma.T
+            models.append(
+                ARXModel(
+                    *_split(theta, self.na, self.nb),
+                    self.nk,
+                    self.dt,
+                    offset=self.offset - spread.means @ (theta - self.theta),
+                    noise_cov=self.noise_cov,
+                    inputs=self.inputs,
+                    outputs=self.outputs,
+                )
+            )
+        return models
+
+    def to_statespace(self, *, innovations: bool = False) -> control.StateSpace:
+        """The model as a `StateSpace` with at most ``rank * max(na, nk + nb - 1)`` states.
+
+        It relates deviations from an equilibrium, so the offset is left out.
+
+        Parameters
+        ----------
+        innovations : bool
+            Add the noise e as further inputs, ``e[i]``, after the plant's own.
+        """
+        return conversion.statespace(self, self._realisation(), innovations)
+
+    def to_transfer_function(self) -> control.TransferFunction:
+        """The model as a `TransferFunction` from u to y, without the offset."""
+        return conversion.transfer_function(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to `path`, atomically, as a versioned ``.npz`` file with no pickle."""
+        header = {"nk": self.nk, "dt": self.dt, "inputs": self.inputs, "outputs": self.outputs}
+        arrays = {name: getattr(self, name) for name in ("A", "B", "offset", "gamma", "sigma")}
+        if self.noise_cov is not None:
+            arrays["noise_cov"] = self.noise_cov
+        if self._uncertainty is not None:
+            arrays |= {f"uncertainty.{k}": v for k, v in vars(self._uncertainty).items()}
+        archive.write(path, "model", FORMAT_VERSION, header, arrays)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> ARXModel:
+        """Read the model that `save` wrote to `path`."""
+        with archive.reading(path, "model", FORMAT_VERSION) as (header, arrays):
+            model = cls(
+                arrays["A"],
+                arrays["B"],
+                offset=arrays["offset"],
+                noise_cov=arrays.get("noise_cov"),
+                **{name: header[name] for name in ("nk", "dt", "inputs", "outputs")},
+            )
+            model._set(gamma=arrays["gamma"], sigma=arrays["sigma"])
+            if "uncertainty.gamma" in arrays:
+                parts = (arrays[f"uncertainty.{field.name}"] for field in fields(Uncertainty))
+                model._set(_uncertainty=Uncertainty(*parts))
+        return model
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+    @property
+    def _factors_pay(self) -> bool:
+        return bool(self.gamma.size + self.sigma.size < self.theta.size)
+
+    def _realisation(self) -> tuple[Array, Array, Array, Array]:
+        return observer_form(self.gamma, self.sigma, self.na, self.nb, self.nk)
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                value = value.copy()
+                value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+
+def _polynomials(A: ArrayLike, B: ArrayLike) -> tuple[Array, Array]:
+    """A and B as checked stacks of matrices."""
+    A, B = checks.finite("A", checks.array("A", A)), checks.finite("B", checks.array("B", B))
+    stack = B.reshape(-1, 1, 1) if B.ndim == 1 else B
+    if stack.ndim != 3 or not stack.size:
+        raise ValueError(
+            "B must be a list [B1, ...] of matrices of shape (noutputs, ninputs), "
+            f"got shape {B.shape}"
+        )
+    n = stack.shape[1]
+    if A.size == 0 or (A.ndim == 1 and n == 1):
+        A = A.reshape(-1, n, n)
+    if A.shape[1:] != (n, n):
+        raise ValueError(
+            f"A must be a list [A1, ...] of matrices of shape ({n}, {n}), since B has {n} rows, "
+            f"got shape {A.shape}"
+        )
+    return A, stack
+
+
+def _split(theta: Array, na: int, nb: int) -> tuple[Array, Array]:
+    """The stacks A and B that `theta` holds."""
+    d, n = theta.shape
+    m, rest = divmod(d - na * n, nb)
+    if m < 1 or rest:
+        raise ValueError(
+            f"na and nb must satisfy na * {n} + nb * ninputs = {d}, got na={na} and nb={nb}"
+        )
+    return -theta[: na * n].reshape(na, n, n).mT, theta[na * n :].reshape(nb, m, n).mT

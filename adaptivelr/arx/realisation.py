@@ -1,0 +1,39 @@
+"""From theta to its factors, and from the factors to a small state-space model."""
+
+import numpy as np
+
+from ..checks import Array
+from .regressors import memory
+
+
+def factorise(theta: Array) -> tuple[Array, Array]:
+    """Gamma and sigma, with as many columns as the numerical rank of `theta`.
+
+    Rows and columns are balanced first, so that a channel in small units is not lost.
+    """
+    rows, columns = np.ones((len(theta), 1)), np.ones(theta.shape[1])
+    for _ in range(12):
+        size = np.abs(theta) / rows / columns
+        by_row, by_column = size.max(axis=1, keepdims=True), size.max(axis=0)
+        rows *= np.sqrt(np.where(by_row > 0, by_row, 1.0))
+        columns *= np.sqrt(np.where(by_column > 0, by_column, 1.0))
+    left, values, right = np.linalg.svd(theta / rows / columns, full_matrices=False)
+    rank = np.count_nonzero(values > 1e-12 * values[0])
+    return rows * left[:, :rank] * values[:rank], (right[:rank] * columns).T
+
+
+def observer_form(
+    gamma: Array, sigma: Array, na: int, nb: int, nk: int
+) -> tuple[Array, Array, Array, Array]:
+    """A, B, C and K of ``x[k+1] = A x + B u + K e``, ``y = C x + e``.
+
+    Since ``y = sigma @ z + e`` with z of size r, the form is built on z: block i of the state
+    is the part of ``z[k+i]`` that the samples before k have already decided.
+    """
+    (n, r), lags = sigma.shape, memory(na, nb, nk)
+    m = (len(gamma) - na * n) // nb
+    K, B = np.zeros((lags, r, n)), np.zeros((lags, r, m))
+    K[:na] = gamma[: na * n].reshape(na, n, r).mT
+    B[nk - 1 : nk - 1 + nb] = gamma[na * n :].reshape(nb, m, r).mT
+    C, gain = sigma @ np.eye(r, lags * r), K.reshape(lags * r, n)
+    return np.eye(lags * r, k=r) + gain @ C, B.reshape(lags * r, m), C, gain

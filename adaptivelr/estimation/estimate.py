@@ -1,0 +1,106 @@
+"""A low-rank estimate of theta."""
+
+from functools import cached_property
+
+from ..checks import Array
+from ..first_stage import Evidence
+from ..rank import Cut
+from .uncertainty import Uncertainty
+
+
+class Estimate:
+    """A snapshot from `LowRankIdentifier.estimate`; later updates leave it alone.
+
+    The rank and the factors are ready. The rest is computed when first read.
+
+    Attributes
+    ----------
+    rank : int
+    gamma : (d, rank) array
+    sigma : (n, rank) array
+        The factors of ``theta = gamma @ sigma.T``.
+    """
+
+    def __init__(self, evidence: Evidence, cut: Cut) -> None:
+        self._evidence, self._cut = evidence, cut
+        self.gamma, self.sigma = cut.gamma, cut.sigma
+        self.rank: int = cut.gamma.shape[1]
+
+    def __repr__(self) -> str:
+        shape = f"{len(self.gamma)} x {len(self.sigma)}"
+        return f"<Estimate: {shape} of rank {self.rank}, from {self.samples} samples>"
+
+    @property
+    def samples(self) -> int:
+        """The number of samples behind the estimate."""
+        return self._evidence.samples
+
+    @cached_property
+    def theta(self) -> Array:
+        """The low-rank estimate, d × n."""
+        return self.gamma @ self.sigma.T
+
+    @cached_property
+    def offset(self) -> Array:
+        """The constant c in ``y = phi @ theta + c``; zeros unless the identifier has `offset`."""
+        means, d = self._evidence.means, self._evidence.d
+        return means[d:] - self.sigma @ (means[:d] @ self.gamma)
+
+    @property
+    def first_stage(self) -> Array:
+        """The estimate before the rank cut, d × n."""
+        return self._evidence.theta
+
+    @cached_property
+    def noise_cov(self) -> Array:
+        """The noise covariance, n × n, from the first stage's residuals.
+
+        Until there are more samples than regressors, it is the mean square of the outputs.
+        """
+        root = self._evidence.noise_root
+        return root.T @ root.conj()
+
+    @property
+    def singular_values(self) -> Array:
+        """The min(d, n) singular values that the rank rule looks at, largest first."""
+        return self._spectrum[0]
+
+    @property
+    def thresholds(self) -> Array:
+        """What each of `singular_values` has to exceed. A fixed rank shows those of "auto"."""
+        return self._spectrum[1]
+
+    @property
+    def excitation(self) -> tuple[float, float]:
+        """The paper's λ_min and λ_max: the extreme eigenvalues of ``phi.T @ phi + I / mu``."""
+        return self._evidence.excitation
+
+    @cached_property
+    def stderr(self) -> Array:
+        """The asymptotic standard error of each entry of `theta`, given the rank.
+
+        It is infinite in the rows of regressors that the data cannot tell apart.
+        """
+        return self._uncertainty.stderr()
+
+    @property
+    def factor(self) -> Array:
+        """The triangular factor ``[[R, Z], [0, S]]`` of the rows ``[phi, y]``.
+
+        With an offset, a column of ones comes first. A regressor that repeats earlier ones
+        has a row of zeros. The noise covariance is ``S.T @ S / dof``. Do not write to it.
+        """
+        return self._evidence.factor
+
+    @property
+    def dof(self) -> float:
+        """The degrees of freedom left in the residuals."""
+        return self._evidence.dof
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array]:
+        return self._cut.spectrum()
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        return Uncertainty.of(self._evidence, self._cut)

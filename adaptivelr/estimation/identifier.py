@@ -1,0 +1,185 @@
+"""The online identifier."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .. import checks
+from ..checks import Array
+from ..first_stage import LeastSquares
+from ..rank import RankRule, WeightedNuclearNorm, WhitenedRule
+from .estimate import Estimate
+
+Rank = Literal["auto"] | int | WeightedNuclearNorm
+
+#: The limit on d + n. The factor then takes 512 MiB, and each estimate holds a copy.
+MOST_COLUMNS = 8192
+
+
+class LowRankIdentifier:
+    """Recovers a low-rank theta in ``y = phi @ theta + noise``, one sample or block at a time.
+
+    Memory does not grow with the number of samples.
+
+    Parameters
+    ----------
+    d, n : int
+        Numbers of regressors and of outputs, with ``d + n`` at most 8192.
+    rank : "auto", int or WeightedNuclearNorm
+        "auto" keeps the directions that stand out from the noise, whatever the units.
+    forgetting : float
+        The weight, up to 1, of a sample relative to the next one. In directions that are no
+        longer excited forgetting stops, until new data contradict what is known there.
+    mu : float, optional
+        The paper's start, ``P1 = mu I``. None is a start with no prior and no units.
+    dtype : float or complex
+    offset : bool
+        Also estimate a constant term, which does not count toward the rank.
+    """
+
+    def __init__(
+        self,
+        d: int,
+        n: int,
+        rank: Rank = "auto",
+        forgetting: float = 1.0,
+        mu: float | None = None,
+        dtype: DTypeLike = float,
+        *,
+        offset: bool = False,
+    ) -> None:
+        d, n = checks.integer("d", d, 1), checks.integer("n", n, 1)
+        if d + n > MOST_COLUMNS:
+            raise ValueError(f"d + n must be at most {MOST_COLUMNS}, got d = {d} and n = {n}")
+        forgetting = checks.number("forgetting", forgetting, above=0, maximum=1)
+        mu = None if mu is None else checks.number("mu", mu, above=0)
+        if not isinstance(offset, bool | np.bool_):
+            raise ValueError(f"offset must be True or False, got {offset!r}")
+        self._dtype = _working_dtype(dtype)
+        self._shapes = (d,), (n,)
+        self._settings = {
+            "d": d,
+            "n": n,
+            "forgetting": forgetting,
+            "mu": mu,
+            "dtype": self._dtype.name,
+            "offset": bool(offset),
+        }
+        self._rule = rank_rule(rank, d, n, self._dtype)
+        self._stage = LeastSquares(d, n, offset, forgetting, mu, self._dtype)
+
+    def __repr__(self) -> str:
+        return f"<LowRankIdentifier: {self.d} x {self.n}, {self.samples} samples>"
+
+    @property
+    def d(self) -> int:
+        """The number of regressors."""
+        return self._shapes[0][0]
+
+    @property
+    def n(self) -> int:
+        """The number of outputs."""
+        return self._shapes[1][0]
+
+    @property
+    def samples(self) -> int:
+        """The number of samples taken in."""
+        return int(self._stage.state["counts"][0])
+
+    def update(self, phi: ArrayLike, y: ArrayLike) -> None:
+        """Learn from one sample, or from a block with one row per sample.
+
+        Parameters
+        ----------
+        phi : (d,) or (N, d) array
+        y : (n,) or (N, n) array
+            With one output, the last axis may be left out.
+
+        Raises
+        ------
+        ValueError
+            For a wrong shape, a NaN or an infinity. Nothing is learnt from the call.
+        """
+        if not (
+            type(phi) is np.ndarray
+            and type(y) is np.ndarray
+            and (phi.shape, y.shape) == self._shapes
+            and phi.dtype == y.dtype == self._dtype
+            and self._stage.add_sample(phi, y)
+        ):
+            self._stage.add_block(self._as_block(phi, y))
+
+    def estimate(self) -> Estimate:
+        """The estimate from the samples so far."""
+        evidence = self._stage.evidence()
+        return Estimate(evidence, self._rule.cut(evidence))
+
+    def merge(self, other: "LowRankIdentifier") -> None:
+        """Take in the samples of another identifier, as if they had been given to this one.
+
+        Parameters
+        ----------
+        other : LowRankIdentifier
+            It must have the same settings, the rank rule aside, and is left as it is. Neither
+            may forget, since their samples have no common order.
+        """
+        if not isinstance(other, LowRankIdentifier) or other is self:
+            raise ValueError(f"other must be another LowRankIdentifier, got {other!r}")
+        for name, own in self._settings.items():
+            if other._settings[name] != own:
+                raise ValueError(f"other must have {name}={own}, got {other._settings[name]}")
+        if self._settings["forgetting"] != 1:
+            raise ValueError(f"forgetting must be 1 to merge, got {self._settings['forgetting']}")
+        self._stage.merge(other._stage)
+
+    def get_state(self) -> dict[str, Array]:
+        """A copy of every number that the identifier remembers, in arrays of fixed shapes."""
+        return {name: values.copy() for name, values in self._state().items()}
+
+    def set_state(self, state: Mapping[str, ArrayLike]) -> None:
+        """Continue from a `state` that an identifier with the same settings gave."""
+        checks.assign("state", self._state(), state)
+
+    def _state(self) -> dict[str, Array]:
+        return self._stage.state | getattr(self._rule, "state", {})
+
+    def _as_block(self, phi: Any, y: Any) -> list[Array]:
+        phi, y = checks.array("phi", phi, self._dtype), checks.array("y", y, self._dtype)
+        if phi.ndim == 0 or (phi.ndim == 1 and (self.d > 1 or y.shape == (self.n,))):
+            for name, values, size in ("phi", phi, self.d), ("y", y, self.n):
+                if np.atleast_1d(values).shape != (size,):
+                    raise ValueError(
+                        f"{name} must have shape ({size},) for one sample, or (N, {size}) with "
+                        f"phi and y both blocks, got shape {values.shape}"
+                    )
+            return [checks.finite("phi", phi).reshape(1, -1), checks.finite("y", y).reshape(1, -1)]
+        phi, y = (
+            checks.rows("phi", phi, self.d, self._dtype),
+            checks.rows("y", y, self.n, self._dtype),
+        )
+        if len(phi) != len(y):
+            raise ValueError(f"y must have as many rows as phi, {len(phi)}, got {len(y)}")
+        return [checks.finite("phi", phi), checks.finite("y", y)]
+
+
+def rank_rule(rank: Rank, d: int, n: int, dtype: np.dtype) -> RankRule:
+    """The rule that a `rank` argument stands for."""
+    if isinstance(rank, WeightedNuclearNorm):
+        return rank
+    if isinstance(rank, int | np.integer):
+        return WhitenedRule(d, n, checks.integer("rank", rank, 0, min(d, n)), dtype)
+    if isinstance(rank, str) and rank == "auto":
+        return WhitenedRule(d, n, None, dtype)
+    raise ValueError(f'rank must be "auto", an integer or a WeightedNuclearNorm, got {rank!r}')
+
+
+def _working_dtype(dtype: Any) -> np.dtype:
+    try:
+        kind = np.dtype(dtype).kind
+    except TypeError:
+        kind = ""
+    if kind not in ("f", "c"):
+        raise ValueError(f"dtype must be float or complex, got {dtype!r}")
+    return np.dtype(float if kind == "f" else complex)

@@ -1,0 +1,62 @@
+"""The asymptotic distribution of a low-rank estimate.
+
+Least squares errs by ``E = R⁻¹ N W``, with N white. To first order the rank cut removes the
+part of E that lies outside both the column space and the row space of theta, which leaves
+``E - (I - P) E (I - Q)``, where P and Q are the projections that the cut made.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from ..first_stage import Evidence
+from ..rank import Cut
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The factors of an estimate and all that its error distribution depends on."""
+
+    gamma: Array
+    sigma: Array
+    regressor_root: Array  # R⁻¹, d × d
+    noise_root: Array  # W, n × n
+    left: Array  # P = gamma @ left
+    right: Array  # Q = right @ sigma.T
+    unidentified: Array  # True for each row of theta that the data leave open
+    means: Array  # of the regressors, about which an offset pivots
+
+    @classmethod
+    def of(cls, evidence: Evidence, cut: Cut) -> "Uncertainty":
+        """The uncertainty of `cut`, which was made from `evidence`."""
+        root = evidence.solve(np.eye(evidence.d, dtype=evidence.factor.dtype))
+        unidentified = np.full(evidence.d, evidence.dof < 1)
+        if evidence.independent < evidence.d:
+            unidentified |= np.linalg.norm(evidence.null_space[0], axis=1) > 1e-6
+        left, right = cut.duals()
+        means = evidence.means[: evidence.d]
+        return cls(
+            cut.gamma, cut.sigma, root, evidence.noise_root, left, right, unidentified, means
+        )
+
+    def stderr(self) -> Array:
+        """The standard error of each entry of theta; infinite where the data leave it open."""
+        rows, columns = self.regressor_root, self.noise_root.T
+        rows_out = rows - self.gamma @ (self.left @ rows)
+        columns_out = columns - self.sigma @ (self.right.T @ columns)
+        rows_in, columns_in = rows - rows_out, columns - columns_out
+        # The error is rows N columns_inᵀ + rows_in N columns_outᵀ.
+        variance = (
+            np.outer(np.vecdot(rows, rows), np.vecdot(columns_in, columns_in))
+            + np.outer(np.vecdot(rows_in, rows_in), np.vecdot(columns_out, columns_out))
+            + 2 * np.outer(np.vecdot(rows, rows_in), np.vecdot(columns_in, columns_out))
+        ).real
+        return np.where(self.unidentified[:, None], np.inf, np.sqrt(np.maximum(variance, 0)))
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The factors of a plausible real theta of the same rank."""
+        white = rng.standard_normal((len(self.gamma), len(self.sigma)))
+        error = self.regressor_root @ white @ self.noise_root
+        inside = error @ self.right
+        return self.gamma + inside, self.sigma + (self.left @ (error - inside @ self.sigma.T)).T

@@ -1,0 +1,74 @@
+"""Recursive least squares in square-root form: the first stage to choose by default."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..checks import Array
+from ..jit import prepare
+from .evidence import Evidence, prepare_evidence
+from .givens import add_rows
+from .triangle import absorb, with_ridge
+
+_FEWEST_FOR_LAPACK = 64
+_SWEEP_ROWS = 1024
+
+
+class LeastSquares:
+    """Minimises ``sum(forgetting**age * |y - phi @ theta|²) + |theta|² / mu``.
+
+    The state is one triangular factor of the rows ``[1, phi, y]``, which stays accurate where
+    the covariance recursion does not. A sample costs about ``2 (d + n)²`` multiplications.
+    The prior is kept out of the factor, so that two factors merge without counting it twice.
+    """
+
+    def __init__(
+        self, d: int, n: int, offset: bool, forgetting: float, mu: float | None, dtype: np.dtype
+    ) -> None:
+        self._d, self._lead = d, int(offset)
+        self._forgetting, self._mu = forgetting, mu
+        regressors = self._lead + d
+        self.state = {
+            "factor": np.zeros((regressors + n, regressors + n), dtype),
+            "counts": np.zeros(3),
+            "watch": np.zeros((2, regressors)),
+            "scores": np.zeros((regressors, n), dtype),
+        }
+        self._arrays = tuple(self.state.values())
+        self._row = np.empty((1, regressors + n), dtype)
+        self._phi, self._y = np.s_[0, self._lead : regressors], np.s_[0, regressors:]
+        prepare(add_rows, *self._arrays, self._row, forgetting)
+        prepare_evidence(self.state["factor"])
+
+    def add_sample(self, phi: Array, y: Array) -> bool:
+        row = self._row
+        row[0, 0] = 1.0
+        row[self._phi] = phi
+        row[self._y] = y
+        factor, counts, watch, scores = self._arrays
+        return add_rows(factor, counts, watch, scores, row, self._forgetting)
+
+    def add_block(self, columns: Sequence[Array]) -> None:
+        factor, counts, watch, scores = self._arrays
+        length = len(columns[0])
+        columns = [np.broadcast_to(1.0, (length, self._lead)), *columns]
+        if self._forgetting == 1.0 and length >= _FEWEST_FOR_LAPACK:
+            factor[:] = absorb(factor, columns)
+            counts += length
+            return
+        for start in range(0, length, _SWEEP_ROWS):
+            rows = np.hstack([block[start : start + _SWEEP_ROWS] for block in columns])
+            add_rows(factor, counts, watch, scores, np.ascontiguousarray(rows), self._forgetting)
+
+    def merge(self, other: "LeastSquares") -> None:
+        """Add what `other` has learnt. Neither may forget."""
+        self.state["factor"][:] = absorb(self.state["factor"], [other.state["factor"]])
+        self.state["counts"] += other.state["counts"]
+
+    def evidence(self) -> Evidence:
+        factor = self._arrays[0]
+        samples, weights, squares = self._arrays[1].tolist()
+        if self._mu is not None:
+            root = (self._forgetting**samples / self._mu) ** 0.5
+            factor = with_ridge(factor, np.full(self._d, root), self._lead)
+        return Evidence(factor, self._d, self._lead, int(samples), (weights, squares))

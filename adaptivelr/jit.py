@@ -1,0 +1,58 @@
+"""Compiled kernels, cached on disk where the disk allows it.
+
+Numba renews a cached kernel when the kernel's own file changes, but not when a function that
+it calls from another file does. After editing such a function, delete ``__pycache__``.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from .checks import Array
+
+__all__ = ["add_scaled", "dot", "kernel", "prepare", "squared_norm"]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def prepare(function: Callable[..., Any], *arguments: Any) -> None:
+    """Compile a kernel now for arguments like these, so that no running loop waits for it."""
+    if hasattr(function, "compile"):  # It is plain Python under NUMBA_DISABLE_JIT.
+        function.compile(tuple(numba.typeof(argument) for argument in arguments))
+
+
+@kernel
+def dot(a: Array, b: Array) -> Any:
+    """``a @ b`` for short vectors, without the cost of a BLAS call."""
+    total = a.dtype.type(0)
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def squared_norm(a: Array) -> float:
+    """The sum of ``abs(a)**2``."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i].real ** 2 + a[i].imag ** 2
+    return total
+
+
+@kernel
+def add_scaled(target: Array, factor: Any, a: Array) -> None:
+    """``target += factor * a``, with no temporary array."""
+    for i in range(len(target)):
+        target[i] += factor * a[i]

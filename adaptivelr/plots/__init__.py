@@ -1,0 +1,1 @@
+"""Figures. Each module imports matplotlib only when it draws."""
