@@ -2,5 +2,6 @@
 
 from .estimate import Estimate
 from .identifier import LowRankIdentifier
+from .recovery import second_stage
 
-__all__ = ["Estimate", "LowRankIdentifier"]
+__all__ = ["Estimate", "LowRankIdentifier", "second_stage"]

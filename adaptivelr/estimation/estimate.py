@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from ..checks import Array
-from ..first_stage import Evidence
+from ..first_stage import DiagonalEvidence, Evidence
 from ..rank import Cut
 from .uncertainty import Uncertainty
 
@@ -81,7 +81,7 @@ class Estimate:
 
         It is infinite in the rows of regressors that the data cannot tell apart.
         """
-        return self._uncertainty.stderr()
+        return self._spread().stderr()
 
     @property
     def factor(self) -> Array:
@@ -89,6 +89,8 @@ class Estimate:
 
         With an offset, a column of ones comes first. A regressor that repeats earlier ones
         has a row of zeros. The noise covariance is ``S.T @ S / dof``. Do not write to it.
+        For "iv", R and Z describe the rows projected on the instruments; for "sg", R and S
+        are diagonal.
         """
         return self._evidence.factor
 
@@ -102,5 +104,14 @@ class Estimate:
         return self._cut.spectrum()
 
     @cached_property
-    def _uncertainty(self) -> Uncertainty:
+    def _uncertainty(self) -> Uncertainty | None:
+        if isinstance(self._evidence, DiagonalEvidence):
+            return None
         return Uncertainty.of(self._evidence, self._cut)
+
+    def _spread(self) -> Uncertainty:
+        if self._uncertainty is None:
+            raise ValueError(
+                'first_stage must be "ls" or "iv" for an estimate to know its uncertainty, got "sg"'
+            )
+        return self._uncertainty

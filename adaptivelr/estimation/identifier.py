@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .. import checks
 from ..checks import Array
-from ..first_stage import LeastSquares
+from ..first_stage import FirstStage, InstrumentalVariables, LeastSquares, StochasticGradient
 from ..rank import RankRule, WeightedNuclearNorm, WhitenedRule
 from .estimate import Estimate
 
@@ -37,6 +37,13 @@ class LowRankIdentifier:
     dtype : float or complex
     offset : bool
         Also estimate a constant term, which does not count toward the rank.
+    first_stage : "ls", "iv" or "sg"
+        Least squares; instrumental variables, which stay consistent under coloured noise; or
+        stochastic gradient, whose update is cheapest for a large d. "sg" knows no error
+        bounds, so it needs an integer `rank` or a `WeightedNuclearNorm` with a schedule, and
+        has no `mu`, `merge` or standard errors.
+    instruments : int, optional
+        For "iv", the number q of instruments: at least d, with ``d + n + q`` at most 4096.
     """
 
     def __init__(
@@ -49,6 +56,8 @@ class LowRankIdentifier:
         dtype: DTypeLike = float,
         *,
         offset: bool = False,
+        first_stage: Literal["ls", "iv", "sg"] = "ls",
+        instruments: int | None = None,
     ) -> None:
         d, n = checks.integer("d", d, 1), checks.integer("n", n, 1)
         if d + n > MOST_COLUMNS:
@@ -57,6 +66,7 @@ class LowRankIdentifier:
         mu = None if mu is None else checks.number("mu", mu, above=0)
         if not isinstance(offset, bool | np.bool_):
             raise ValueError(f"offset must be True or False, got {offset!r}")
+        self._q = _check_stage(first_stage, instruments, rank, mu, d, n)
         self._dtype = _working_dtype(dtype)
         self._shapes = (d,), (n,)
         self._settings = {
@@ -66,9 +76,17 @@ class LowRankIdentifier:
             "mu": mu,
             "dtype": self._dtype.name,
             "offset": bool(offset),
+            "first_stage": first_stage,
+            "instruments": self._q,
         }
         self._rule = rank_rule(rank, d, n, self._dtype)
-        self._stage = LeastSquares(d, n, offset, forgetting, mu, self._dtype)
+        self._stage: FirstStage
+        if self._q is not None:
+            self._stage = InstrumentalVariables(d, n, self._q, offset, forgetting, mu, self._dtype)
+        elif first_stage == "sg":
+            self._stage = StochasticGradient(d, n, offset, forgetting, self._dtype)
+        else:
+            self._stage = LeastSquares(d, n, offset, forgetting, mu, self._dtype)
 
     def __repr__(self) -> str:
         return f"<LowRankIdentifier: {self.d} x {self.n}, {self.samples} samples>"
@@ -88,7 +106,7 @@ class LowRankIdentifier:
         """The number of samples taken in."""
         return int(self._stage.state["counts"][0])
 
-    def update(self, phi: ArrayLike, y: ArrayLike) -> None:
+    def update(self, phi: ArrayLike, y: ArrayLike, instruments: ArrayLike | None = None) -> None:
         """Learn from one sample, or from a block with one row per sample.
 
         Parameters
@@ -96,6 +114,8 @@ class LowRankIdentifier:
         phi : (d,) or (N, d) array
         y : (n,) or (N, n) array
             With one output, the last axis may be left out.
+        instruments : (q,) or (N, q) array, optional
+            For "iv" only: signals that move the regressors and are independent of the noise.
 
         Raises
         ------
@@ -103,13 +123,14 @@ class LowRankIdentifier:
             For a wrong shape, a NaN or an infinity. Nothing is learnt from the call.
         """
         if not (
-            type(phi) is np.ndarray
+            instruments is None
+            and type(phi) is np.ndarray
             and type(y) is np.ndarray
             and (phi.shape, y.shape) == self._shapes
             and phi.dtype == y.dtype == self._dtype
             and self._stage.add_sample(phi, y)
         ):
-            self._stage.add_block(self._as_block(phi, y))
+            self._stage.add_block(self._as_block(phi, y, instruments))
 
     def estimate(self) -> Estimate:
         """The estimate from the samples so far."""
@@ -132,6 +153,8 @@ class LowRankIdentifier:
                 raise ValueError(f"other must have {name}={own}, got {other._settings[name]}")
         if self._settings["forgetting"] != 1:
             raise ValueError(f"forgetting must be 1 to merge, got {self._settings['forgetting']}")
+        if not hasattr(self._stage, "merge"):
+            raise ValueError('first_stage must be "ls" or "iv" to merge, got "sg"')
         self._stage.merge(other._stage)
 
     def get_state(self) -> dict[str, Array]:
@@ -145,7 +168,23 @@ class LowRankIdentifier:
     def _state(self) -> dict[str, Array]:
         return self._stage.state | getattr(self._rule, "state", {})
 
-    def _as_block(self, phi: Any, y: Any) -> list[Array]:
+    def _as_block(self, phi: Any, y: Any, instruments: Any) -> list[Array]:
+        columns = self._as_rows(phi, y)
+        if self._q is None:
+            if instruments is not None:
+                raise ValueError(
+                    'instruments need an identifier with first_stage="iv", '
+                    f"got one with {self._settings['first_stage']!r}"
+                )
+            return columns
+        z, length = checks.array("instruments", instruments, self._dtype), len(columns[0])
+        one_sample = length == 1 and z.ndim < 2
+        z = checks.rows("instruments", z.reshape(1, -1) if one_sample else z, self._q, self._dtype)
+        if len(z) != length:
+            raise ValueError(f"instruments must have as many rows as phi, {length}, got {len(z)}")
+        return [checks.finite("instruments", z), *columns]
+
+    def _as_rows(self, phi: Any, y: Any) -> list[Array]:
         phi, y = checks.array("phi", phi, self._dtype), checks.array("y", y, self._dtype)
         if phi.ndim == 0 or (phi.ndim == 1 and (self.d > 1 or y.shape == (self.n,))):
             for name, values, size in ("phi", phi, self.d), ("y", y, self.n):
@@ -173,6 +212,31 @@ def rank_rule(rank: Rank, d: int, n: int, dtype: np.dtype) -> RankRule:
     if isinstance(rank, str) and rank == "auto":
         return WhitenedRule(d, n, None, dtype)
     raise ValueError(f'rank must be "auto", an integer or a WeightedNuclearNorm, got {rank!r}')
+
+
+def _check_stage(
+    name: Any, instruments: Any, rank: Rank, mu: float | None, d: int, n: int
+) -> int | None:
+    """Refuse the settings that this first stage cannot honour; return its instrument count."""
+    if not isinstance(name, str) or name not in ("ls", "iv", "sg"):
+        raise ValueError(f'first_stage must be "ls", "iv" or "sg", got {name!r}')
+    if name == "iv":
+        q = checks.integer("instruments", instruments, d)
+        if d + n + q > MOST_COLUMNS // 2:
+            raise ValueError(
+                f"d + n + instruments must be at most {MOST_COLUMNS // 2}, got {d + n + q}"
+            )
+        return q
+    if instruments is not None:
+        raise ValueError(f'instruments need first_stage="iv", got first_stage={name!r}')
+    if name == "sg" and mu is not None:
+        raise ValueError(f'mu must be None with first_stage="sg", which has no P, got {mu:g}')
+    if name == "sg" and (isinstance(rank, str) or getattr(rank, "epsilon", None)):
+        raise ValueError(
+            'rank must be an integer or a WeightedNuclearNorm with a schedule for first_stage="sg"'
+            f", which has no error bound to judge singular values by, got {rank!r}"
+        )
+    return None
 
 
 def _working_dtype(dtype: Any) -> np.dtype:

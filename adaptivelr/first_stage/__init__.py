@@ -2,6 +2,15 @@
 
 from .base import FirstStage
 from .evidence import Evidence
+from .gradient import DiagonalEvidence, StochasticGradient
+from .instrumental import InstrumentalVariables
 from .least_squares import LeastSquares
 
-__all__ = ["Evidence", "FirstStage", "LeastSquares"]
+__all__ = [
+    "DiagonalEvidence",
+    "Evidence",
+    "FirstStage",
+    "InstrumentalVariables",
+    "LeastSquares",
+    "StochasticGradient",
+]

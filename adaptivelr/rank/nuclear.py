@@ -51,9 +51,10 @@ class WeightedNuclearNorm:
 
     def cut(self, evidence: Evidence) -> "NuclearCut":
         """The identifier's hook: shrink the first-stage estimate in `evidence`."""
-        return self._shrink(evidence.theta, evidence.samples, evidence.excitation)
+        return self.shrink(evidence.theta, evidence.samples, evidence.excitation)
 
-    def _shrink(self, theta: Array, samples: int, excitation: tuple[float, float]) -> "NuclearCut":
+    def shrink(self, theta: Array, samples: int, excitation: tuple[float, float]) -> "NuclearCut":
+        """The hook of `second_stage`, which checks `theta`, `samples` and `excitation`."""
         least, greatest = excitation
         bound = math.log(max(greatest, 1.0)) / least if least > 0 else math.inf
         left, values, right = np.linalg.svd(theta, full_matrices=False)

@@ -1,0 +1,76 @@
+"""The second stage on its own, for a matrix from any estimator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Array
+from ..rank import WeightedNuclearNorm
+
+
+@dataclass(frozen=True, eq=False)
+class Recovery:
+    """What `second_stage` returns. The attributes are named as in an `Estimate`."""
+
+    theta: Array
+    rank: int
+    gamma: Array
+    sigma: Array
+    singular_values: Array
+    thresholds: Array
+
+
+def second_stage(
+    theta: ArrayLike,
+    rank: int | WeightedNuclearNorm,
+    *,
+    samples: int | None = None,
+    excitation: tuple[float, float] | None = None,
+) -> Recovery:
+    """Recover a low-rank matrix from any first-stage estimate.
+
+    Parameters
+    ----------
+    theta : (d, n) array
+        The first-stage estimate, real or complex.
+    rank : int or WeightedNuclearNorm
+        An integer keeps that many singular values. The paper's rule needs the next two.
+    samples : int, optional
+        The number N of samples behind `theta`.
+    excitation : (float, float), optional
+        λ_min and λ_max, the extreme eigenvalues of ``phi.conj().T @ phi + I / mu``.
+
+    Returns
+    -------
+    Recovery
+        With `theta`, `rank`, `gamma`, `sigma`, `singular_values` and `thresholds`.
+    """
+    matrix = checks.finite("theta", checks.array("theta", theta, complex))
+    matrix = matrix if np.iscomplexobj(theta) else matrix.real
+    if matrix.ndim != 2 or not matrix.size:
+        raise ValueError(f"theta must be a matrix of shape (d, n), got shape {matrix.shape}")
+    if isinstance(rank, WeightedNuclearNorm):
+        cut = rank.shrink(matrix, checks.integer("samples", samples, 1), _extremes(excitation))
+        gamma, sigma, (values, thresholds) = cut.gamma, cut.sigma, cut.spectrum()
+    elif isinstance(rank, int | np.integer):
+        kept = checks.integer("rank", rank, 0, min(matrix.shape))
+        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+        gamma, sigma = left[:, :kept] * values[:kept], right[:kept].T
+        thresholds = np.where(np.arange(len(values)) < kept, 0.0, np.inf)
+    else:
+        raise ValueError(
+            f"rank must be an integer or a WeightedNuclearNorm, got {rank!r}; "
+            '"auto" needs the samples themselves, so it belongs to LowRankIdentifier'
+        )
+    return Recovery(gamma @ sigma.T, gamma.shape[1], gamma, sigma, values, thresholds)
+
+
+def _extremes(excitation: ArrayLike | None) -> tuple[float, float]:
+    pair = np.empty(0) if excitation is None else checks.array("excitation", excitation)
+    if pair.shape != (2,) or not 0 < pair[0] <= pair[1] < np.inf:
+        raise ValueError(
+            f"excitation must be (λ_min, λ_max) with 0 < λ_min <= λ_max, got {excitation!r}"
+        )
+    return float(pair[0]), float(pair[1])

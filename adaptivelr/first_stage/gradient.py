@@ -1,0 +1,114 @@
+"""Stochastic gradient: choose it when d is too large for least squares to keep up."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..checks import LARGEST, Array
+from ..jit import add_scaled, kernel, prepare
+from .evidence import Evidence, prepare_evidence
+
+#: The gain halves after about this many samples per regressor, then falls as N**-DECAY.
+PATIENCE = 20.0
+DECAY = 0.6
+_CHUNK_ROWS = 1024
+
+
+class DiagonalEvidence(Evidence):
+    """Evidence that knows the size of each signal but no correlations, so no error bounds."""
+
+
+class StochasticGradient:
+    """Normalised gradient steps on ``|y - phi @ theta|²``, averaged over time.
+
+    Each regressor is divided by its running root mean square, so units do not matter. The
+    average weights iterate k by about k³, which lets the start fade. A sample
+    costs about ``4 d n`` multiplications. Correlated regressors slow the convergence in
+    proportion to the condition number of their correlation matrix.
+    """
+
+    def __init__(self, d: int, n: int, offset: bool, forgetting: float, dtype: np.dtype) -> None:
+        self._d, self._lead, self._forgetting = d, int(offset), forgetting
+        self.state = {
+            "iterate": np.zeros((d, n), dtype),
+            "average": np.zeros((d, n), dtype),
+            "means": np.zeros(d + n, dtype),
+            "squares": np.zeros(d + n),
+            "counts": np.zeros(3),
+        }
+        rows = self.state["iterate"]
+        prepare(descend, *self.state.values(), rows, forgetting, self._lead)
+        prepare_evidence(rows)
+
+    def add_sample(self, phi: Array, y: Array) -> bool:
+        return self._descend(np.concatenate((phi, y))[None])
+
+    def add_block(self, columns: Sequence[Array]) -> None:
+        for start in range(0, len(columns[0]), _CHUNK_ROWS):
+            rows = np.hstack([block[start : start + _CHUNK_ROWS] for block in columns])
+            self._descend(np.ascontiguousarray(rows))
+
+    def evidence(self) -> Evidence:
+        d, lead, average = self._d, self._lead, self.state["average"]
+        samples, weights, squares = self.state["counts"].tolist()
+        roots = np.sqrt(weights * self.state["squares"])
+        factor = np.zeros((lead + len(roots),) * 2, average.dtype)
+        factor[:lead] = weights**0.5 * np.append(np.ones(lead), self.state["means"])
+        np.fill_diagonal(factor[lead:, lead:], roots)
+        factor[lead : lead + d, lead + d :] = roots[:d, None] * average
+        return DiagonalEvidence(factor, d, lead, int(samples), (weights, squares))
+
+    def _descend(self, rows: Array) -> bool:
+        iterate, average, means, squares, counts = self.state.values()
+        return descend(iterate, average, means, squares, counts, rows, self._forgetting, self._lead)
+
+
+@kernel
+def descend(
+    iterate: Array,
+    average: Array,
+    means: Array,
+    squares: Array,
+    counts: Array,
+    rows: Array,
+    forgetting: float,
+    lead: int,
+) -> bool:
+    """Step once per row ``[phi, y]``, overwriting it. Return False, unchanged, if not finite.
+
+    `squares` holds the mean squares of the regressors, then those of the prediction errors.
+    """
+    d, n = iterate.shape
+    for value in rows.ravel():
+        if not (abs(value.real) <= LARGEST and abs(value.imag) <= LARGEST):
+            return False
+    miss = np.empty(n, rows.dtype)
+    for k in range(len(rows)):
+        row, error = rows[k], rows[k, d:]
+        counts[0] += 1.0
+        counts[1] = forgetting * counts[1] + 1.0
+        counts[2] = forgetting**2 * counts[2] + 1.0
+        even, rising = 1.0 / counts[1], 4.0 / (counts[1] + 3.0)
+        if lead:
+            for i in range(d + n):
+                means[i] += even * (row[i] - means[i])
+                row[i] -= means[i]
+        for j in range(n):
+            miss[j] = error[j]
+        length = 0.0
+        for i in range(d):
+            square = row[i].real ** 2 + row[i].imag ** 2
+            squares[i] += even * (square - squares[i])
+            if squares[i] > 0.0:
+                length += square / squares[i]
+            add_scaled(error, -row[i], iterate[i])
+            add_scaled(miss, -row[i], average[i])
+        gain = (1.0 + 2.0 * counts[1] / (PATIENCE * d)) ** -DECAY / max(length, d)
+        for i in range(d):
+            if squares[i] > 0.0:
+                add_scaled(iterate[i], gain * np.conj(row[i]) / squares[i], error)
+            for j in range(n):
+                average[i, j] += rising * (iterate[i, j] - average[i, j])
+        for j in range(n):
+            squares[d + j] += rising * (miss[j].real ** 2 + miss[j].imag ** 2 - squares[d + j])
+    return True
