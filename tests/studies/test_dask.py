@@ -1,0 +1,66 @@
+"""Studies on a real cluster of processes, which listens on loopback only."""
+
+import os
+
+import pytest
+from pandas.testing import assert_frame_equal
+from studies.study_trials import mixed, mortal
+
+from adaptivelr import run_study
+
+distributed = pytest.importorskip("distributed")
+
+GAINS = {"gain": [1]}
+
+
+@pytest.fixture(scope="module")
+def fuses(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fuses")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("STUDY_FUSES", str(folder))
+        yield folder
+
+
+@pytest.fixture(scope="module")
+def client(fuses):
+    with (
+        distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            local_directory=str(fuses),
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_dask_gives_the_serial_table(client, grid):
+    table = run_study(mixed, grid, range(12), client)
+    assert_frame_equal(table, run_study(mixed, grid, range(12)), check_exact=True)
+
+
+def test_dask_takes_lambdas_and_passes_values_untouched(client):
+    values = [(len, "abc"), "abc"]  # The first looks like one of Dask's own tasks.
+    table = run_study(lambda seed, v: {"size": len(v)}, {"v": values}, [0], client)
+    assert table["size"].tolist() == [2, 3]
+
+
+def test_a_study_outlives_its_worker(client, fuses):
+    expected = run_study(mortal, GAINS, range(8))
+    before = client.submit(os.getpid, pure=False).result()
+    (fuses / "1.fuse").touch()
+    assert_frame_equal(run_study(mortal, GAINS, range(8), client), expected, check_exact=True)
+    assert client.submit(os.getpid, pure=False).result() != before
+
+
+def test_a_trial_that_dask_gives_up_on_is_not_recorded(client, fuses, tmp_path):
+    expected = run_study(mortal, GAINS, range(8))
+    (fuses / "1.fuse").touch()
+    client.cluster.scheduler.allowed_failures = 0
+    with pytest.warns(UserWarning, match="lost.*KilledWorker"):
+        run_study(mortal, GAINS, range(8), client, path=tmp_path / "study.jsonl")
+    table = run_study(mortal, GAINS, range(8), client, path=tmp_path / "study.jsonl")
+    assert_frame_equal(table, expected, check_exact=True)
