@@ -1,0 +1,32 @@
+"""What a run keeps of the controller's estimates."""
+
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+
+#: The singular values cost a full SVD, so a run reads them at most this often.
+MOST_SPECTRA = 40
+
+
+class EstimateHistory:
+    """The rank at every sample, and the singular values now and then."""
+
+    def __init__(self, steps: int) -> None:
+        self.rank = np.zeros(steps, int)
+        # Closer together at the start, where the estimate changes fastest.
+        spread = np.linspace(0, 1, MOST_SPECTRA + 1)[1:] ** 2
+        self._marks = set(np.rint(spread * (steps - 1)).astype(int).tolist())
+        self._spectra: dict[int, tuple[Array, Array]] = {}
+
+    def note(self, k: int, estimate: Any) -> None:
+        """Record the estimate in use at sample k. One that has no rank is passed over."""
+        self.rank[k] = getattr(estimate, "rank", 0)
+        if k in self._marks and hasattr(estimate, "thresholds"):
+            self._spectra[k] = estimate.singular_values, estimate.thresholds
+
+    def spectra(self) -> tuple[list[int], Array, Array]:
+        """The samples at which the spectrum was read, the singular values and the thresholds."""
+        pairs = np.array(list(self._spectra.values())) if self._spectra else np.empty((0, 2, 0))
+        return list(self._spectra), pairs[:, 0], pairs[:, 1]
