@@ -1,5 +1,6 @@
-"""ARX models and their realisations."""
+"""ARX models, their realisations, and their identification from a stream."""
 
+from .identifier import ARXIdentifier
 from .model import ARXModel
 
-__all__ = ["ARXModel"]
+__all__ = ["ARXIdentifier", "ARXModel"]

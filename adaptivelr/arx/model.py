@@ -16,14 +16,16 @@ from ..estimation import Estimate
 from ..estimation.identifier import MOST_COLUMNS
 from ..estimation.uncertainty import Uncertainty
 from . import conversion
+from .origin import Origin
 from .realisation import factorise, observer_form
-from .regressors import lagged, memory, run
+from .regressors import by_name, lagged_chunks, memory, run, with_holes
 
 if TYPE_CHECKING:
     import control
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
-_CHUNK_ROWS = 8192
 
 
 @dataclass(init=False, repr=False, eq=False, frozen=True)
@@ -69,6 +71,7 @@ class ARXModel:
     gamma: Array
     sigma: Array
     _uncertainty: Uncertainty | None
+    _origin: Origin
 
     def __init__(
         self,
@@ -99,6 +102,7 @@ class ARXModel:
             gamma=gamma,
             sigma=sigma,
             _uncertainty=None,
+            _origin=Origin(),
         )
 
     @classmethod
@@ -123,7 +127,12 @@ class ARXModel:
         model = cls(
             A, B, nk, dt, offset=offset, noise_cov=noise_cov, inputs=inputs, outputs=outputs
         )
-        model._set(gamma=estimate.gamma, sigma=estimate.sigma, _uncertainty=estimate._uncertainty)
+        model._set(
+            gamma=estimate.gamma,
+            sigma=estimate.sigma,
+            _uncertainty=estimate._uncertainty,
+            _origin=Origin(np.array([estimate.singular_values, estimate.thresholds])),
+        )
         return model
 
     @classmethod
@@ -167,6 +176,38 @@ class ARXModel:
         """The standard error of each entry of `theta`; None unless the model was identified."""
         return None if self._uncertainty is None else self._uncertainty.stderr()
 
+    @property
+    def singular_values(self) -> Array | None:
+        """What the rank rule looked at, largest first; None unless the model was identified."""
+        return None if self._origin.spectrum is None else self._origin.spectrum[0].copy()
+
+    @property
+    def thresholds(self) -> Array | None:
+        """What each of `singular_values` had to exceed."""
+        return None if self._origin.spectrum is None else self._origin.spectrum[1].copy()
+
+    @property
+    def candidates(self) -> pd.DataFrame | None:
+        """The orders that `fit_arx` compared, best first; None if it had no choice to make.
+
+        The columns are na, nb, nk, the rank that suits those orders best, and the criterion's
+        excess over that of the winner. An excess below about 10 is a close call.
+        """
+        import pandas as pd
+
+        if self._origin.candidates is None:
+            return None
+        kinds = {"na": int, "nb": int, "nk": int, "rank": int, "criterion": float}
+        return pd.DataFrame(self._origin.candidates, columns=list(kinds)).astype(kinds)
+
+    def plot_singular_values(self) -> Figure:
+        """Plot `singular_values` against `thresholds`, to see how clear the rank is."""
+        from ..plots.validation import plot_spectrum
+
+        if self._origin.spectrum is None:
+            raise ValueError("plot_singular_values needs an identified model, got a given one")
+        return plot_spectrum(*self._origin.spectrum, self.rank)
+
     def poles(self) -> Array:
         """The poles of the realisation. The model is stable if all lie inside the unit circle."""
         return np.linalg.eigvals(self._realisation()[0])
@@ -178,24 +219,24 @@ class ARXModel:
         ----------
         u : (N, ninputs) array
         y : (N, noutputs) array
+            DataFrames that have the model's signal names are read by name.
 
         Returns
         -------
         array of y's shape
             NaN where the history is too short or has a missing value.
         """
-        inputs, outputs = checks.rows("u", u, self.ninputs), checks.rows("y", y, self.noutputs)
+        u, y = by_name(u, self.inputs), by_name(y, self.outputs)
+        inputs = with_holes("u", checks.rows("u", u, self.ninputs))
+        outputs = with_holes("y", checks.rows("y", y, self.noutputs))
         if len(inputs) != len(outputs):
             raise ValueError(f"y must have as many rows as u, {len(inputs)}, got {len(outputs)}")
-        first = memory(self.na, self.nb, self.nk)
         predicted = np.full(outputs.shape, np.nan)
-        for start in range(first, len(outputs), _CHUNK_ROWS):
-            span = slice(start - first, start + _CHUNK_ROWS)
-            phi = lagged(inputs[span], outputs[span], self.na, self.nb, self.nk)
+        for span, phi in lagged_chunks(inputs, outputs, self.na, self.nb, self.nk):
             whole = np.isfinite(phi).all(axis=1)
             phi = phi[whole]
             change = phi @ self.gamma @ self.sigma.T if self._factors_pay else phi @ self.theta
-            predicted[start : start + _CHUNK_ROWS][whole] = change + self.offset
+            predicted[span][whole] = change + self.offset
         return predicted.reshape(np.shape(y))
 
     def simulate(self, u: ArrayLike, *, initial: ArrayLike | None = None) -> Array:
@@ -212,8 +253,8 @@ class ARXModel:
         -------
         (N, noutputs) array
         """
-        inputs = checks.finite("u", checks.rows("u", u, self.ninputs))
-        known = np.empty((0, self.noutputs)) if initial is None else initial
+        inputs = checks.finite("u", checks.rows("u", by_name(u, self.inputs), self.ninputs))
+        known = np.empty((0, self.noutputs)) if initial is None else by_name(initial, self.outputs)
         known = checks.finite("initial", checks.rows("initial", known, self.noutputs))
         if len(known) > len(inputs):
             raise ValueError(f"initial must have at most {len(inputs)} rows, got {len(known)}")
@@ -267,13 +308,19 @@ class ARXModel:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to `path`, atomically, as a versioned ``.npz`` file with no pickle."""
-        header = {"nk": self.nk, "dt": self.dt, "inputs": self.inputs, "outputs": self.outputs}
+        header: dict[str, Any] = {
+            "nk": self.nk,
+            "dt": self.dt,
+            "inputs": self.inputs,
+            "outputs": self.outputs,
+        }
         arrays = {name: getattr(self, name) for name in ("A", "B", "offset", "gamma", "sigma")}
         if self.noise_cov is not None:
             arrays["noise_cov"] = self.noise_cov
         if self._uncertainty is not None:
             arrays |= {f"uncertainty.{k}": v for k, v in vars(self._uncertainty).items()}
-        archive.write(path, "model", FORMAT_VERSION, header, arrays)
+        header["stream"] = self._origin.settings
+        archive.write(path, "model", FORMAT_VERSION, header, arrays | self._origin.arrays())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> ARXModel:
@@ -286,7 +333,14 @@ class ARXModel:
                 noise_cov=arrays.get("noise_cov"),
                 **{name: header[name] for name in ("nk", "dt", "inputs", "outputs")},
             )
-            model._set(gamma=arrays["gamma"], sigma=arrays["sigma"])
+            gamma, sigma = (checks.finite(name, arrays[name]) for name in ("gamma", "sigma"))
+            rank = gamma.shape[1:2]
+            if (gamma.shape, sigma.shape) != tuple((size, *rank) for size in model.theta.shape):
+                raise ValueError(
+                    f"path must hold factors of a theta of shape {model.theta.shape}, "
+                    f"got shapes {gamma.shape} and {sigma.shape}"
+                )
+            model._set(gamma=gamma, sigma=sigma, _origin=Origin.read(header.get("stream"), arrays))
             if "uncertainty.gamma" in arrays:
                 parts = (arrays[f"uncertainty.{field.name}"] for field in fields(Uncertainty))
                 model._set(_uncertainty=Uncertainty(*parts))

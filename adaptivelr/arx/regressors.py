@@ -1,9 +1,28 @@
 """The regressors of an ARX model, and the recursion that they define."""
 
+from collections.abc import Iterator, Sequence
+from typing import Any
+
 import numpy as np
 
+from .. import checks
 from ..checks import Array
 from ..jit import add_scaled, dot, kernel
+
+CHUNK_ROWS = 8192
+
+
+def by_name(signal: Any, names: Sequence[str]) -> Any:
+    """The columns `names` of a DataFrame that has them all; anything else as it is."""
+    labels = getattr(signal, "columns", None)
+    return signal[list(names)] if labels is not None and set(names) <= set(labels) else signal
+
+
+def with_holes(name: str, values: Array) -> Array:
+    """`values`, if every entry is finite or NaN, which marks a missing value."""
+    if values.size and np.fmax.reduce(np.abs(values), axis=None) > checks.LARGEST:
+        checks.finite(name, np.where(np.isnan(values), 0.0, values))
+    return values
 
 
 def memory(na: int, nb: int, nk: int) -> int:
@@ -18,6 +37,14 @@ def lagged(u: Array, y: Array, na: int, nb: int, nk: int) -> Array:
     outputs = [y[first - lag :][:length] for lag in range(1, na + 1)]
     inputs = [u[first - lag :][:length] for lag in range(nk, nk + nb)]
     return np.hstack(outputs + inputs)
+
+
+def lagged_chunks(u: Array, y: Array, na: int, nb: int, nk: int) -> Iterator[tuple[slice, Array]]:
+    """`lagged`, a bounded number of rows at a time, each with the rows of y that it predicts."""
+    first = memory(na, nb, nk)
+    for start in range(first, len(y), CHUNK_ROWS):
+        span = slice(start - first, start + CHUNK_ROWS)
+        yield slice(start, start + CHUNK_ROWS), lagged(u[span], y[span], na, nb, nk)
 
 
 @kernel

@@ -1,0 +1,189 @@
+"""`fit_arx`."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import checks
+from ..arx import ARXIdentifier, ARXModel
+from ..arx.regressors import CHUNK_ROWS, memory
+from ..checks import Array
+from ..estimation import LowRankIdentifier
+from ..estimation.identifier import MOST_COLUMNS, Rank
+from .excitation import ExcitationWarning, diagnose
+from .orders import compare_orders
+from .records import Records, Terms, as_records, gather, joined
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+Order = int | Iterable[int] | None
+
+
+def fit_arx(
+    u: Any,
+    y: Any = None,
+    na: Order = None,
+    nb: Order = None,
+    nk: Order = None,
+    dt: float | None = None,
+    rank: Rank = "auto",
+    *,
+    regularise: bool = True,
+    instruments: Any = None,
+    inputs: Sequence[str] | None = None,
+    outputs: Sequence[str] | None = None,
+    progress: bool = False,
+) -> ARXModel:
+    """Fit a low-rank ARX model, with its offset, to logged data from an open or a closed loop.
+
+    No lag crosses the end of a record, a gap in a time index or a missing value.
+
+    Parameters
+    ----------
+    u : (N, ninputs) array or DataFrame, or a list of them
+    y : (N, noutputs) array or DataFrame, or a list of them
+        Row k holds u[k] and y[k], with the same time stamp; NaN marks a missing value. With
+        y left out, u is a `TimeResponseData`, or a list of those or of ``(u, y)`` pairs.
+    na, nb, nk : int or iterable of int, optional
+        The orders and the delay, as in `ARXModel`, or the values to choose from. Those left out
+        are chosen from the data; see `ARXModel.candidates`.
+    dt : float, optional
+        The sample time. By default it is the step of the time index, or 1.0 if there is none.
+    rank : "auto", int or WeightedNuclearNorm
+        The rank of theta; "auto" keeps the directions that stand out from the noise.
+    regularise : bool
+        Shrink the coefficients by as much as the data call for. It matters on short records.
+    instruments : (N, channels) array or DataFrame, or a list of them, optional
+        Signals that move the plant and are independent of the noise, such as the dither or the
+        reference. Their lags serve as instrumental variables, which remove the bias that
+        coloured noise causes. The orders must then be given, and nothing is shrunk.
+    inputs, outputs : sequence of str, optional
+        Signal names, in place of those that the data carry.
+    progress : bool
+        Show a bar on standard error if the fit takes more than a second.
+
+    Returns
+    -------
+    ARXModel
+
+    Warns
+    -----
+    ExcitationWarning
+        If the data cannot identify the model. The message names the channels.
+    """
+    from tqdm.auto import tqdm
+
+    records = as_records(u, y)
+    n, m = records.y.shape[1], records.u.shape[1]
+    labels: dict[str, Any] = {
+        "dt": (records.dt or 1.0) if dt is None else checks.number("dt", dt, above=0),
+        "inputs": checks.names("inputs", records.inputs if inputs is None else inputs, m, "u"),
+        "outputs": checks.names("outputs", records.outputs if outputs is None else outputs, n, "y"),
+    }
+    _refuse_empty(records, labels["inputs"], labels["outputs"])
+    choices = _choices("na", na, 0), _choices("nb", nb, 1), _choices("nk", nk, 1)
+    given = [values[0] for values in choices if values is not None and len(values) == 1]
+    if instruments is not None and len(given) < 3:
+        raise ValueError(
+            "na, nb and nk must each be one integer with instruments, since coloured noise "
+            f"inflates the orders that the data suggest, got na={na}, nb={nb} and nk={nk}"
+        )
+    with tqdm(
+        total=len(records.y), unit="row", unit_scale=True, delay=1, disable=not progress
+    ) as bar:
+        table = None if len(given) == 3 else _search(records, choices, rank)
+        orders = given if table is None else table[0, :3].astype(int).tolist()
+        if instruments is None:
+            model, samples = _least_squares(records, orders, rank, regularise, labels, bar)
+        else:
+            signals = joined("instruments", instruments, len(records.y))
+            model, samples = _instrumental(records, signals, orders, rank, labels, bar)
+    if samples < 2:
+        raise ValueError(
+            f"u and y must have at least 2 complete rows that each follow {memory(*orders)} more, "
+            f"with no gap, got {samples} such rows among {len(records.y)}"
+        )
+    model._set(_origin=dataclasses.replace(model._origin, candidates=table))
+    if problem := diagnose(records, model, samples):
+        warnings.warn(problem, ExcitationWarning, stacklevel=2)
+    return model
+
+
+def _choices(name: str, order: Order, least: int) -> list[int] | None:
+    if order is None:
+        return None
+    several = isinstance(order, Iterable) and not isinstance(order, str)
+    values = {checks.integer(name, v, least, MOST_COLUMNS) for v in (order if several else [order])}
+    if not values:
+        raise ValueError(f"{name} must hold at least one value to choose from, got {order!r}")
+    return sorted(values)
+
+
+def _refuse_empty(records: Records, inputs: Sequence[str], outputs: Sequence[str]) -> None:
+    for name, signal, labels in ("u", records.u, inputs), ("y", records.y, outputs):
+        if empty := [labels[j] for j in np.flatnonzero(np.isnan(signal).all(axis=0))]:
+            raise ValueError(f"{name} must have values in every channel, got none in {empty}")
+
+
+def _search(records: Records, choices: Sequence[list[int] | None], rank: Rank) -> Array:
+    """The table of candidates, less those with too few regressors for a given `rank`."""
+    table = compare_orders(records, *choices)
+    if isinstance(rank, int | np.integer):
+        roomy = table[:, :2] @ [records.y.shape[1], records.u.shape[1]] >= rank
+        table = table[roomy] if roomy.any() else table
+    return table
+
+
+def _least_squares(
+    records: Records,
+    orders: Sequence[int],
+    rank: Rank,
+    regularise: bool,
+    labels: dict[str, Any],
+    bar: tqdm,
+) -> tuple[ARXModel, int]:
+    (na, nb, nk), n, m = orders, records.y.shape[1], records.u.shape[1]
+    identifier = ARXIdentifier(n, m, na, nb, nk, rank=rank, regularise=regularise, **labels)
+    for span in records.spans():
+        identifier.new_record()
+        for start in range(span.start, span.stop, CHUNK_ROWS):
+            chunk = slice(start, min(start + CHUNK_ROWS, span.stop))
+            identifier.update(records.u[chunk], records.y[chunk])
+            bar.update(int(chunk.stop - start))
+    return identifier.model, identifier.samples
+
+
+def _instrumental(
+    records: Records,
+    signals: Array,
+    orders: Sequence[int],
+    rank: Rank,
+    labels: dict[str, Any],
+    bar: tqdm,
+) -> tuple[ARXModel, int]:
+    (na, nb, nk), n, m = orders, records.y.shape[1], records.u.shape[1]
+    d, channels = na * n + nb * m, signals.shape[1]
+    # An input at lag nk + nb - 1 or an output at lag na answers to what came before it.
+    lags = range(nk + max(na, nb) + max(10, math.ceil(2 * d / channels)))
+    terms: Terms = [
+        (records.y, range(1, na + 1)),
+        (records.u, range(nk, nk + nb)),
+        (records.y, [0]),
+        (signals, lags),
+    ]
+    identifier = LowRankIdentifier(
+        d, n, rank, offset=True, first_stage="iv", instruments=len(lags) * channels
+    )
+    rows = records.usable(terms)
+    bar.total = len(rows)
+    for outputs, inputs, target, z in gather(terms, rows):
+        identifier.update(np.hstack([outputs, inputs]), target, instruments=z)
+        bar.update(len(target))
+    return ARXModel.from_estimate(identifier.estimate(), na, nb, nk, **labels), len(rows)

@@ -1,0 +1,244 @@
+"""Logged data in one form, whatever form they came in."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arx.regressors import CHUNK_ROWS, by_name, with_holes
+from ..checks import Array
+from ..first_stage.triangle import absorb, with_ridge
+
+#: Signals, each with its lags: the columns of a regression, side by side.
+Terms = Sequence[tuple[Array, Sequence[int]]]
+
+#: Added to the diagonal of a standardised factor, so that a repeated column explains nothing.
+_FAINT_RIDGE = 1e-8
+
+
+@dataclass(frozen=True)
+class Records:
+    """One or more records, end to end. NaN marks a missing value."""
+
+    u: Array
+    y: Array
+    age: Array  # For each row, how many rows precede it in its record.
+    time: Array | None  # Known if the data have a clock that runs forward throughout.
+    dt: float | None
+    inputs: tuple[str, ...] | None
+    outputs: tuple[str, ...] | None
+
+    @cached_property
+    def history(self) -> Array:
+        """For each row, how many complete rows lead up to it within its record."""
+        broken = np.isnan(self.u).any(axis=1) | np.isnan(self.y).any(axis=1)
+        run = np.minimum(self.age, ages(np.append(True, broken[:-1])))
+        return np.where(np.isnan(self.y).any(axis=1), 0, run)
+
+    def spans(self) -> list[slice]:
+        """The rows of each record."""
+        edges = [*np.flatnonzero(self.age == 0), len(self.age)]
+        return [slice(*pair) for pair in itertools.pairwise(edges)]
+
+    def usable(self, terms: Terms) -> Array:
+        """The rows for which all `terms` lie within the record and none is missing."""
+        usable = self.age >= max(max(lags, default=0) for _, lags in terms)
+        for signal, lags in terms:
+            holes = np.isnan(signal).any(axis=1)
+            for lag in lags if holes.any() else ():
+                usable &= ~np.roll(holes, lag)
+        return np.flatnonzero(usable)
+
+
+def ages(starts: Array) -> Array:
+    """For each row, the number of rows since the last one that `starts` marks."""
+    rows = np.arange(len(starts))
+    return rows - np.maximum.accumulate(np.where(starts, rows, 0))
+
+
+def gather(terms: Terms, rows: Array) -> Iterator[list[Array]]:
+    """The value of each of `terms` at `rows`, a bounded number of rows at a time."""
+    for start in range(0, len(rows), CHUNK_ROWS // 4):
+        chunk = rows[start : start + CHUNK_ROWS // 4, None]
+        yield [s[chunk - np.array(lags, int)].reshape(len(chunk), -1) for s, lags in terms]
+
+
+def standard_factor(terms: Terms, rows: Array) -> tuple[Array, Array, Array]:
+    """The triangular factor of ``(terms - means) / lengths`` at `rows`; `means`; `lengths`.
+
+    A column that never moves has an infinite length, so it is zero apart from a faint ridge.
+    """
+    size = 1 + sum(signal.shape[1] * len(lags) for signal, lags in terms)
+    factor = np.zeros((size, size))
+    for blocks in gather(terms, rows):
+        factor = absorb(factor, [np.ones((len(blocks[0]), 1)), *blocks])
+    lengths = np.linalg.norm(factor[1:, 1:], axis=0)
+    lengths[lengths <= 1e-11 * np.abs(factor[0, 1:])] = np.inf
+    standard = with_ridge(factor[1:, 1:] / lengths, np.full(size - 1, _FAINT_RIDGE), 0)
+    return standard, factor[0, 1:] / max(factor[0, 0], 1.0), lengths
+
+
+def thinned(rows: Array, width: int) -> Array:
+    """As many of `rows`, evenly spread, as a factor of this `width` absorbs in about a second."""
+    most = max(20 * width, int(4e9) // width**2)
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
+
+
+def as_records(
+    u: Any, y: Any, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
+) -> Records:
+    """The data that `fit_arx` and `validate` accept.
+
+    Given a model's `inputs` and `outputs`, the channels must match them: by name, or in number.
+    """
+    parts = [_record(*pair, inputs, outputs) for pair in _pairs(u, y)]
+    if len(parts) == 1:
+        return parts[0]
+    first = parts[0]
+    parts[1:] = [_like(first, part, i) for i, part in enumerate(parts[1:], 1)]
+    u, y, age = (np.concatenate([getattr(p, name) for p in parts]) for name in ("u", "y", "age"))
+    return Records(u, y, age, None, first.dt, first.inputs, first.outputs)
+
+
+def joined(name: str, signal: Any, length: int) -> Array:
+    """A further signal that goes with `length` rows of records, in one array."""
+    pieces = signal if _is_list_of_records(signal) else [signal]
+    values = np.concatenate([with_holes(name, checks.rows(name, piece)) for piece in pieces])
+    if len(values) != length or not values.size:
+        raise ValueError(f"{name} must have shape ({length}, channels), got {values.shape}")
+    return values
+
+
+def _pairs(u: Any, y: Any) -> list[tuple[Any, Any]]:
+    """The inputs and the outputs of each record."""
+    if y is not None:
+        if not (_is_list_of_records(u) or _is_list_of_records(y)):
+            return [(u, y)]
+        counts = [len(signal) if isinstance(signal, list | tuple) else 1 for signal in (u, y)]
+        if counts[0] != counts[1] or not all(isinstance(s, list | tuple) for s in (u, y)):
+            raise ValueError(
+                f"u and y must be lists of as many records, got {counts[0]} and {counts[1]}"
+            )
+        return list(zip(u, y, strict=True))
+    pairs = []
+    for record in u if isinstance(u, list | tuple) and u else [u]:
+        if hasattr(record, "ntraces"):
+            pairs += _traces(record)
+        elif isinstance(record, list | tuple) and len(record) == 2:
+            pairs.append((record[0], record[1]))
+        elif hasattr(record, "u") and hasattr(record, "y"):
+            pairs.append((record.u, record.y))
+        else:
+            raise ValueError(
+                "y must be given, unless u is a TimeResponseData or a list of (u, y) records, "
+                f"got no y and a u that holds {type(record).__name__}"
+            )
+    return pairs
+
+
+def _is_list_of_records(signal: Any) -> bool:
+    """Tell a list of records from a list of rows: a record is longer than the list itself."""
+    if not isinstance(signal, list | tuple) or not signal:
+        return False
+    first = signal[0]
+    if getattr(first, "ndim", 0) == 1:
+        return len(first) > len(signal)
+    return hasattr(first, "ndim") and first.ndim == 2
+
+
+def _traces(response: Any) -> list[tuple[Any, Any]]:
+    """The traces of a python-control `TimeResponseData`, which has one column per sample."""
+    import pandas as pd
+
+    if response.u is None or not response.ninputs:
+        raise ValueError("u must be a response that holds its inputs, got one without")
+    signals = (response.u, response.input_labels), (response.y, response.output_labels)
+    u, y = (
+        [
+            pd.DataFrame(trace.T, np.asarray(response.t, float), labels)
+            for trace in np.asarray(values).reshape(len(values), -1, len(response.t)).swapaxes(0, 1)
+        ]
+        for values, labels in signals
+    )
+    return list(zip(u, y, strict=True))
+
+
+def _record(u: Any, y: Any, inputs: Sequence[str] | None, outputs: Sequence[str] | None) -> Records:
+    u, y = (s if names is None else by_name(s, names) for s, names in ((u, inputs), (y, outputs)))
+    values = _values("u", u, inputs), _values("y", y, outputs)
+    shapes = values[0].shape, values[1].shape
+    if shapes[0][0] != shapes[1][0]:
+        hint = "; if time runs along a row, transpose" * (max(shapes[0]) == max(shapes[1]))
+        raise ValueError(
+            f"u and y must have one row per sample, got shapes {shapes[0]} and {shapes[1]}{hint}"
+        )
+    indexes = [signal.index for signal in (u, y) if hasattr(signal, "iloc")]
+    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
+        raise ValueError(
+            "u and y must have the same index, got two that differ; "
+            "to pair the rows by position, pass u.to_numpy()"
+        )
+    time = _times(indexes[0]) if indexes else None
+    starts, dt = np.zeros(shapes[0][0], bool), None
+    if time is not None and ((steps := np.diff(time)) > 0).any():
+        usual = np.quantile(steps[steps > 0], 0.5, method="lower")
+        starts[1:] = ~(np.abs(steps / usual - 1) < 0.5)
+        dt = float(f"{steps[~starts[1:]].mean():.12g}")
+    forward = dt is not None and (steps > 0).all()
+    return Records(*values, ages(starts), time if forward else None, dt, _names(u), _names(y))
+
+
+def _values(name: str, signal: Any, names: Sequence[str] | None) -> Array:
+    if hasattr(signal, "iloc"):
+        kinds = signal.dtypes.items() if signal.ndim == 2 else [(signal.name, signal.dtype)]
+        if wrong := [label for label, dtype in kinds if dtype.kind in "mMc"]:
+            raise ValueError(f"{name} must hold real numbers, got other values in columns {wrong}")
+        try:
+            signal = signal.to_numpy(float, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{name} must hold real numbers, got text: {error}") from None
+    values = checks.rows(name, signal, None if names is None else len(names))
+    if not values.size or (names is None and values.shape[1] > 4 * max(len(values), 5)):
+        hint = f"; it looks transposed, so try {name}.T" * bool(values.size)
+        raise ValueError(f"{name} must have one row per sample, got shape {values.shape}{hint}")
+    return with_holes(name, values)
+
+
+def _names(signal: Any) -> tuple[str, ...] | None:
+    labels = tuple(getattr(signal, "columns", [getattr(signal, "name", None)]))
+    return labels if all(isinstance(label, str) for label in labels) else None
+
+
+def _times(index: Any) -> Array | None:
+    """A pandas index as numbers; dates and durations as seconds from the first."""
+    if hasattr(index, "to_timestamp"):
+        index = index.to_timestamp()
+    if index.dtype.kind in "mM":
+        return np.asarray((index - index.min()).total_seconds())
+    return index.to_numpy(float, na_value=np.nan) if index.dtype.kind in "iuf" else None
+
+
+def _like(first: Records, part: Records, i: int) -> Records:
+    """Record `i`, with its channels in the order of the `first`."""
+    if first.dt and part.dt and not math.isclose(first.dt, part.dt, rel_tol=0.02):
+        raise ValueError(f"records must share a sample time, got {first.dt:g} and {part.dt:g}")
+    signals = []
+    for name, like, wanted, values, found in (
+        ("u", first.u, first.inputs, part.u, part.inputs),
+        ("y", first.y, first.outputs, part.y, part.outputs),
+    ):
+        if values.shape[1] != like.shape[1] or (wanted and found and set(wanted) != set(found)):
+            raise ValueError(
+                f"{name} must have the channels of the first record, {wanted or like.shape[1]}, "
+                f"got {found or values.shape[1]} in record {i}"
+            )
+        reorder = wanted and found and wanted != found
+        signals.append(values[:, [found.index(label) for label in wanted]] if reorder else values)
+    return Records(signals[0], signals[1], part.age, None, part.dt, first.inputs, first.outputs)

@@ -1,0 +1,235 @@
+"""`validate`: how well a model accounts for logged data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import checks
+from ..arx import ARXModel
+from ..arx.regressors import memory
+from ..checks import Array
+from . import forecasts
+from .correlation import Correlation, correlations
+from .records import as_records
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Channels = str | int | Iterable[str | int] | None
+
+_STABLE_RADIUS = 1 + 1e-9
+_EXACT = 1e-9  # Residuals below this fraction of an output's size are rounding error.
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Validation:
+    """What `validate` found. Print it for the fits and the notes.
+
+    Attributes
+    ----------
+    model : ARXModel
+    horizon : int
+        The k of the k-step prediction.
+    time : (N,) array
+    measured, one_step, k_step, free_run : (N, noutputs) arrays
+        The records end to end, with NaN where there is no value.
+    autocorrelation, cross_correlation : Correlation
+        Of the one-step residuals, each with `lags`, `values` and `band`. At a positive lag the
+        input comes first. At the others, correlation shows feedback, and is no fault.
+    feedback : tuple of str
+        The inputs that answer to the residuals.
+    notes : tuple of str
+        What deserves a look, in words.
+    """
+
+    model: ARXModel
+    horizon: int
+    time: Array
+    measured: Array
+    one_step: Array
+    k_step: Array
+    free_run: Array
+    autocorrelation: Correlation
+    cross_correlation: Correlation
+    feedback: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        table = self.fits.to_string(float_format="{:.1f}".format, na_rep="-")
+        return "\n".join(["Fit in %", table, *(f"Note: {note}" for note in self.notes)])
+
+    @property
+    def residuals(self) -> Array:
+        """The one-step prediction errors, (N, noutputs)."""
+        return self.measured - self.one_step
+
+    @property
+    def fits(self) -> pd.DataFrame:
+        """``100 (1 - |y - ŷ| / |y - mean(y)|)``, with a row per output and a column per horizon.
+
+        The columns are "one-step", "10-step" (for a `horizon` of 10) and "free-run". 100 is
+        perfect and 0 is no better than the mean. NaN means that there was nothing to score.
+        """
+        import pandas as pd
+
+        fits = {label: _fit(self.measured, y) for label, y in self._forecasts.items()}
+        return pd.DataFrame(fits, index=list(self.model.outputs))
+
+    def plot(self, outputs: Channels = None) -> Figure:
+        """Plot the measured outputs against the k-step prediction and the free run.
+
+        Parameters
+        ----------
+        outputs : names or numbers, optional
+            The outputs to show; by default, all.
+        """
+        from ..plots.validation import plot_comparison
+
+        return plot_comparison(self, _indices(outputs, self.model.outputs))
+
+    def plot_residuals(self, outputs: Channels = None) -> Figure:
+        """Plot the residuals' correlations with their bands; for many channels, as heat maps.
+
+        Parameters
+        ----------
+        outputs : names or numbers, optional
+            The outputs to show; by default, all.
+        """
+        from ..plots.validation import plot_residuals
+
+        return plot_residuals(self, _indices(outputs, self.model.outputs))
+
+    @property
+    def _forecasts(self) -> dict[str, Array]:
+        k_step = f"{self.horizon}-step"
+        return {"one-step": self.one_step, k_step: self.k_step, "free-run": self.free_run}
+
+
+def validate(
+    model: ARXModel,
+    u: Any,
+    y: Any = None,
+    *,
+    horizon: int = 10,
+    lags: int = 25,
+    level: float = 0.99,
+) -> Validation:
+    """Score a model on logged data, best on data that it was not fitted to.
+
+    Parameters
+    ----------
+    model : ARXModel
+    u, y
+        The data, in any form that `fit_arx` takes. DataFrames that have the model's signal
+        names are read by name.
+    horizon : int
+        The k of the k-step prediction.
+    lags : int
+        The longest lag of the residual correlations.
+    level : float
+        The probability that a good model's correlation lies within its band.
+
+    Returns
+    -------
+    Validation
+    """
+    if not isinstance(model, ARXModel):
+        raise ValueError(f"model must be an ARXModel, got {type(model).__name__}")
+    horizon, lags = checks.integer("horizon", horizon, 1), checks.integer("lags", lags, 1, 10_000)
+    level = checks.number("level", level, minimum=0.5, maximum=0.999999)
+    records = as_records(u, y, model.inputs, model.outputs)
+    measured, one_step = records.y.copy(), forecasts.one_step(model, records)
+    residuals, notes = measured - one_step, []
+    scored = int(np.isfinite(residuals).any(axis=1).sum())
+    if scored < 2:
+        raise ValueError(
+            "u and y must have at least 2 rows that each follow "
+            f"{memory(model.na, model.nb, model.nk)} complete ones, with no gap, "
+            f"got {scored} such rows among {len(measured)}"
+        )
+    if records.dt not in (None, 1.0) and not math.isclose(records.dt, model.dt, rel_tol=0.02):
+        notes.append(
+            f"the data's index steps by {records.dt:g}, but the model's dt is {model.dt:g}"
+        )
+    radius = np.abs(model.poles()).max(initial=0.0)
+    if radius <= _STABLE_RADIUS:
+        free_run = forecasts.free_run(model, records)
+    else:
+        free_run = np.full(measured.shape, np.nan)
+        notes.append(
+            f"the model is unstable, with a pole of radius {radius:.6g}, so it has no free run; "
+            f"judge it by the {horizon}-step prediction"
+        )
+    k_step = forecasts.k_step(model, measured, residuals, horizon)
+
+    sizes = np.fmax.reduce(np.abs(measured))
+    residuals[:, np.fmax.reduce(np.abs(residuals)) <= _EXACT * sizes] *= 0.0
+    auto, cross = correlations(residuals, records.u, records.age, min(lags, scored - 1), level)
+    feedback = _chosen(model.inputs, cross.stands_out(cross.lags <= 0).any(axis=0))
+    notes += _residual_notes(model, auto, cross, feedback)
+    time = model.dt * np.arange(len(measured)) if records.dt in (None, 1.0) else records.time
+    time = model.dt * np.arange(len(measured)) if time is None else time
+    return Validation(
+        model, horizon, time, measured, one_step, k_step, free_run, auto, cross, feedback, (*notes,)
+    )
+
+
+def _residual_notes(
+    model: ARXModel, auto: Correlation, cross: Correlation, feedback: Sequence[str]
+) -> list[str]:
+    notes, missed = [], cross.stands_out(cross.lags > 0)
+    if coloured := _chosen(model.outputs, auto.stands_out(auto.lags > 0)):
+        notes.append(
+            f"the residuals of {_some(coloured)} are not white; a larger na may help, or "
+            "instruments if the noise is coloured"
+        )
+    if missed.any():
+        notes.append(
+            f"the residuals of {_some(_chosen(model.outputs, missed.any(axis=1)))} correlate with "
+            f"earlier values of {_some(_chosen(model.inputs, missed.any(axis=0)))}, so the model "
+            "misses part of the response" + ", or feedback carries coloured noise" * bool(feedback)
+        )
+    if feedback:
+        notes.append(
+            f"the residuals correlate with present or later values of {_some(feedback)}, as they "
+            "do under feedback; that is no fault of the model"
+        )
+    return notes
+
+
+def _fit(measured: Array, predicted: Array) -> Array:
+    fits = np.full(measured.shape[1], np.nan)
+    for j, (y, estimate) in enumerate(zip(measured.T, predicted.T, strict=True)):
+        known = ~(np.isnan(y) | np.isnan(estimate))
+        if known.any() and np.ptp(y[known]) > 0:
+            with np.errstate(over="ignore"):
+                error = np.linalg.norm((y - estimate)[known])
+            fits[j] = 100 * (1 - error / np.linalg.norm(y[known] - y[known].mean()))
+    return fits
+
+
+def _chosen(names: Sequence[str], mask: Array) -> tuple[str, ...]:
+    return tuple(names[j] for j in np.flatnonzero(mask))
+
+
+def _some(names: Sequence[str]) -> str:
+    return (
+        ", ".join(names) if len(names) <= 8 else f"{', '.join(names[:6])} and {len(names) - 6} more"
+    )
+
+
+def _indices(chosen: Channels, names: Sequence[str]) -> list[int]:
+    if chosen is None:
+        return list(range(len(names)))
+    wanted = (
+        [chosen] if isinstance(chosen, str) or not isinstance(chosen, Iterable) else list(chosen)
+    )
+    if not wanted or any(c not in names and c not in range(len(names)) for c in wanted):
+        raise ValueError(f"outputs must be names or numbers of {_some(names)}, got {chosen!r}")
+    return [names.index(c) if isinstance(c, str) else int(c) for c in wanted]

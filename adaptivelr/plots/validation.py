@@ -1,0 +1,141 @@
+"""Measured against predicted outputs, residual correlations, and singular values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.colors import BoundaryNorm
+from matplotlib.ticker import MaxNLocator
+
+from ..checks import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.image import AxesImage
+
+    from ..fitting import Validation
+
+_MOST_POINTS = 4000  # Per curve. A longer one is drawn by its envelope.
+_MOST_PANELS = 4  # Outputs, and inputs, whose correlations get a panel each.
+_FEEDBACK_LABEL = "lag (left of the line: input after residual, shows feedback)"
+
+
+def plot_comparison(result: Validation, outputs: Sequence[int]) -> Figure:
+    """One panel per output, with its fits in the title."""
+    columns = min(math.ceil(len(outputs) / 5), 4)
+    rows = math.ceil(len(outputs) / columns)
+    size = max(9, 3.6 * columns), 0.9 + (2.2 if rows < 4 else 1.5) * rows
+    figure = plt.figure(figsize=size, layout="constrained")
+    fits, forecasts = result.fits, list(result._forecasts.items())
+    for place, j in enumerate(outputs):
+        ax = figure.add_subplot(rows, columns, place + 1, sharex=figure.axes[0] if place else None)
+        ax.plot(*_envelope(result.time, result.measured[:, j]), "0.6", lw=1.6, label="measured")
+        for (label, y), colour in zip(forecasts[1:], ("C0", "C1"), strict=True):
+            if np.isfinite(y).any():
+                ax.plot(*_envelope(result.time, y[:, j]), colour, lw=0.8, label=label)
+        scores = ", ".join(f"{label} {fit:.0f} %" for label, fit in fits.iloc[j].dropna().items())
+        font = "medium" if columns == 1 else "x-small"
+        ax.set_title(
+            f"{result.model.outputs[j]}: {scores}", loc="left", size=font, parse_math=False
+        )
+        ax.tick_params(labelsize=font, labelbottom=place >= len(outputs) - columns)
+        ax.margins(x=0)
+    handles = figure.axes[0].get_lines()
+    figure.legend(handles=handles, loc="outside upper right", ncols=3, frameon=False)
+    figure.supxlabel("time", size="medium")
+    return figure
+
+
+def plot_residuals(result: Validation, outputs: Sequence[int]) -> Figure:
+    """A panel per correlation while they are few, and two heat maps otherwise."""
+    if max(len(outputs), result.model.ninputs) > _MOST_PANELS:
+        return _heat_maps(result, outputs)
+    auto, cross, model = result.autocorrelation, result.cross_correlation, result.model
+    figure, axes = plt.subplots(
+        len(outputs),
+        1 + model.ninputs,
+        figsize=(max(8, 3 + 2.8 * model.ninputs), 1 + 1.8 * len(outputs)),
+        sharex="col",
+        sharey="row",
+        squeeze=False,
+        layout="constrained",
+    )
+    for row, i in zip(axes, outputs, strict=True):
+        _stems(row[0], auto.lags[1:], auto.values[1:, i], auto.band[i])
+        row[0].set_ylabel(f"residual of {model.outputs[i]}", parse_math=False)
+        for j, ax in enumerate(row[1:]):
+            _stems(ax, cross.lags, cross.values[:, i, j], cross.band[i, j])
+            ax.axvline(0.5, color="0.3", lw=0.8)
+    for ax, name in zip(axes[0], ("itself", *model.inputs), strict=True):
+        ax.set_title(f"correlation with {name}", size="medium", parse_math=False)
+    figure.supxlabel(_FEEDBACK_LABEL, size="medium")
+    return figure
+
+
+def plot_spectrum(values: Array, thresholds: Array, rank: int) -> Figure:
+    """The singular values that were kept and dropped, and the thresholds."""
+    figure, ax = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
+    number = np.arange(1, len(values) + 1)
+    ax.plot(number, thresholds, "_-", color="C3", lw=1, label="threshold")
+    if rank:
+        ax.plot(number[:rank], values[:rank], "o", color="C0", label="kept")
+    if rank < len(values):
+        ax.plot(number[rank:], values[rank:], "o", color="0.5", mfc="none", label="dropped")
+    if (values > 0).any():
+        ax.set_yscale("log", nonpositive="mask")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="direction", ylabel="singular value", title=f"rank {rank} of {len(values)}")
+    ax.set_xlim(0.5, len(values) + 0.5)
+    ax.grid(alpha=0.3)
+    ax.legend()
+    return figure
+
+
+def _stems(ax: Axes, lags: Array, values: Array, band: float) -> None:
+    colours = np.where(lags <= 0, "0.55", np.where(np.abs(values) > band, "C3", "C0")).tolist()
+    ax.axhspan(-band, band, color="C0", alpha=0.15, lw=0)
+    ax.vlines(lags, 0, values, colors=colours, lw=1)
+    ax.scatter(lags, values, s=6, c=colours)
+
+
+def _heat_maps(result: Validation, outputs: Sequence[int]) -> Figure:
+    auto, cross, shown = result.autocorrelation, result.cross_correlation, list(outputs)
+    figure, (left, right) = plt.subplots(
+        ncols=2,
+        figsize=(10, 2 + 0.18 * len(shown)),
+        sharey=True,
+        width_ratios=(1, 2),
+        layout="constrained",
+    )
+    _heat_map(left, auto.lags[1:], (auto.values[1:] / auto.band)[:, shown])
+    ratios = (cross.values / np.where(cross.band > 0, cross.band, np.inf))[:, shown]
+    worst = np.take_along_axis(ratios, np.abs(ratios).argmax(axis=2, keepdims=True), axis=2)
+    image = _heat_map(right, cross.lags, worst[..., 0])
+    right.axvline(0.5, color="0.2", lw=1)
+    names = [result.model.outputs[i] for i in shown]
+    left.set_yticks(range(len(shown)), names, size="small", parse_math=False)
+    left.set(title="residual with itself", xlabel="lag")
+    right.set(title="residual with the input that it correlates most with", xlabel=_FEEDBACK_LABEL)
+    figure.colorbar(image, label="correlation / band", format="%g")
+    return figure
+
+
+def _heat_map(ax: Axes, lags: Array, ratios: Array) -> AxesImage:
+    """Correlations as multiples of their band, blank within it."""
+    norm = BoundaryNorm([-4, -2, -1, 1, 2, 4], 256, extend="both")
+    extent = lags[0] - 0.5, lags[-1] + 0.5, ratios.shape[1] - 0.5, -0.5
+    return ax.imshow(ratios.T, "RdBu_r", norm, aspect="auto", extent=extent, interpolation="none")
+
+
+def _envelope(time: Array, y: Array) -> tuple[Array, Array]:
+    """At most `_MOST_POINTS` points that look like the whole curve."""
+    if len(y) <= _MOST_POINTS:
+        return time, y
+    edges = np.linspace(0, len(y), _MOST_POINTS // 2, endpoint=False).astype(int)
+    extremes = np.column_stack([np.fmin.reduceat(y, edges), np.fmax.reduceat(y, edges)])
+    return np.repeat(time[edges], 2), extremes.ravel()
