@@ -47,7 +47,7 @@ def draw_bands(
         if band.failed.any():
             # Along the top edge, as a setting where every run failed has no mean to mark.
             spoilt, top = x[band.failed > 0], ax.get_xaxis_transform()
-            ax.plot(spoilt, np.full(len(spoilt), 0.97 - 0.03 * i), "x", color=color, transform=top)
+            ax.plot(spoilt, np.ones(len(spoilt)), "x", color=color, transform=top, clip_on=False)
     if any(band.failed.any() for band in bands):
         legend.append((ax.plot([], [], "x", color="0.3")[0], "runs failed"))
     if legend:

@@ -28,8 +28,8 @@ def plot_study(
 ) -> Axes:
     """Plot the mean of a metric against a parameter, with its confidence band.
 
-    A parameter that is not a number gets error bars instead. A cross marks each setting where
-    runs failed, since the mean leaves them out.
+    A parameter that is not a number gets error bars instead. A cross on the top edge marks each
+    setting where runs failed, since the mean leaves them out.
 
     Parameters
     ----------
