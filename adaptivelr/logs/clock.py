@@ -1,0 +1,116 @@
+"""Time stamps put on a regular grid: the sample time, jitter and gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from . import wording
+
+#: A longer gap, or a break of unknown length, stands as this many rows of NaN.
+LONGEST_GAP = 100
+# How many stamps on each side of an odd step tell a late stamp from a lost sample.
+_WINDOW = 5
+
+
+class IrregularError(ValueError):
+    """The stamps follow no one sample time."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The sample time, and how many sample times each row lies after the one before it."""
+
+    dt: float
+    steps: Array  # 1 as a rule, more over a gap, 0 for a repeated stamp, negative for a jump back
+
+
+def grid(times: Array, rows: Array, name: str, notes: list[str]) -> Grid:
+    """The grid that `times` keep to. They may have NaN, and run forward on the whole."""
+    known = np.flatnonzero(~np.isnan(times))
+    if len(known) < 2:
+        raise IrregularError(f"column {name} has no two time stamps")
+    spans = np.diff(times[known]) / np.diff(known)
+    usual = float(np.quantile(spans, 0.5, method="lower"))
+    if usual <= 0 or np.mean(spans == 0) > 0.1:
+        i = known[np.argmax(spans <= 0) + 1]
+        raise IrregularError(f"column {name} often stands still, first in row {rows[i]}")
+    usual = float(np.mean(spans[np.abs(spans / usual - 1) < 0.5]))
+
+    ratios = np.ones(len(times) - 1)
+    ratios[known[0] : known[-1]] = np.repeat(spans / usual, np.diff(known))
+    steps = np.rint(np.clip(ratios, -1, 1e12)).astype(np.int64)
+    steps[_jittered(ratios, steps)] = 1
+    off_grid = (steps < 1) | ((steps < 4) & (np.abs(ratios - steps) > 0.4))
+    if off_grid.sum() > max(2, 0.2 * len(steps)):
+        low, high = np.quantile(spans, [0.05, 0.95])
+        raise IrregularError(f"column {name} steps unevenly, by {low:.3g} to {high:.3g}")
+
+    dt, jitter = _sample_time(ratios * usual, steps == 1)
+    gaps = steps > 1
+    steps[gaps] = np.maximum(2, np.rint(np.minimum(ratios[gaps] * usual / dt, 1e12)))
+    if jitter > 0.001 * dt:
+        notes.append(f"column {name} jitters: steps are up to {jitter / dt:.1%} off, taken as even")
+    if len(known) < len(times):
+        notes.append(f"{wording.rows(rows[np.isnan(times)])}: no time, so placed by the neighbours")
+    if gaps.any():
+        notes.append(
+            f"{wording.count(gaps.sum(), 'gap')} in time, of "
+            f"{wording.count((steps[gaps] - 1).sum(), 'sample')} in all, "
+            f"before {wording.rows(rows[1:][gaps])}"
+        )
+    for where, what in (
+        (steps == 0, "the same time as the row before, skipped"),
+        (steps < 0, "time jumps back; another run starts there"),
+    ):
+        if where.any():
+            notes.append(f"{wording.rows(rows[1:][where])}: {what}")
+    return Grid(dt, steps)
+
+
+def spread(values: Array, steps: Array) -> tuple[Array, Array]:
+    """The rows with NaN rows in the gaps, and the sample number of each."""
+    if (steps == 1).all():
+        return values, np.arange(len(values))
+    steps = np.where(steps < 0, LONGEST_GAP + 1, steps)
+    samples = np.concatenate([[0], np.cumsum(steps)])
+    # A log of very many gaps gets fewer rows for each, so that it at most about doubles.
+    longest = min(LONGEST_GAP, max(1, (len(values) + 10**5) // max(1, int(np.sum(steps > 1)))))
+    places = np.concatenate([[0], np.cumsum(np.minimum(steps, longest + 1))])
+    filled = np.full((places[-1] + 1, values.shape[1]), np.nan)
+    repeats = np.flatnonzero(steps == 0) + 1
+    firsts = values[np.searchsorted(places, places[repeats])]
+    filled[places] = values
+    filled[places[repeats]] = firsts
+    every = np.arange(len(filled))
+    before = np.searchsorted(places, every, side="right") - 1
+    return filled, samples[before] + every - places[before]
+
+
+def _jittered(ratios: Array, steps: Array) -> Array:
+    """The odd steps after which the clock is back on the beat that it had before."""
+    odd = np.flatnonzero((steps != 1) & (np.abs(ratios - 1) < 1.1))
+    lag = np.pad(np.concatenate([[0], np.cumsum(ratios - 1)]), _WINDOW, mode="edge")
+    window = odd[:, None] + 1 + np.arange(_WINDOW)
+    slip = np.median(lag[window + _WINDOW], axis=1) - np.median(lag[window], axis=1)
+    return odd[np.abs(slip) < 0.5]
+
+
+def _sample_time(spans: Array, ordinary: Array) -> tuple[float, float]:
+    """The shortest decimal that the ordinary spans allow, and their largest departure from it."""
+    spans, runs = spans[ordinary], 1 + np.count_nonzero(np.diff(ordinary)) / 2
+    mean = float(np.mean(spans))
+    # Errors of the stamps cancel along a run; errors of the waits between samples add up.
+    doubt = 3 * np.std(spans) * np.sqrt(max(runs, len(spans) * _adds_up(spans))) / len(spans)
+    doubt = max(doubt, min(np.std(spans), 0.0005 * mean))
+    for digits in range(1, 13):
+        dt = float(f"{mean:.{digits}g}")
+        if abs(dt - mean) <= min(doubt, 0.01 * mean) + 1e-9 * mean:
+            break
+    return dt, float(np.abs(spans - dt).max())
+
+
+def _adds_up(spans: Array) -> bool:
+    """Whether a long span leaves the next one as it is, where a late stamp would shorten it."""
+    errors = spans - spans.mean()
+    return bool(errors[1:] @ errors[:-1] > -0.25 * (errors @ errors))

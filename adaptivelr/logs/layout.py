@@ -1,0 +1,165 @@
+"""Where the table lies among the first rows of a file."""
+
+import itertools
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from . import columns, wording
+from .cells import Cell, Row, any_number, is_blank, is_missing, is_number, is_value, is_word
+
+#: How many rows are looked at to find the table.
+SAMPLE_ROWS = 1000
+# So many rows of values in succession are data, not details of the export.
+_RUN = 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of a table, and the first of its rows."""
+
+    names: list[str]  # "" where a column has none
+    units: list[str]
+    numeric: list[int]  # the columns that hold numbers or time stamps
+    header: list[Cell]
+    sample: list[Row]
+
+    @property
+    def width(self) -> int:
+        return len(self.names)
+
+    @property
+    def used_names(self) -> list[str]:
+        """The names, without the empty column that a separator at the end of each row makes."""
+        last = self.width - 1
+        return self.names if self.names[last] or self.column(last) else self.names[:last]
+
+    def column(self, j: int) -> list[Cell]:
+        """The sample's cells in column `j`, bar the missing ones."""
+        whole = (cells for _, cells in self.sample if len(cells) > j)
+        return [cells[j] for cells in whole if not is_missing(cells[j])]
+
+
+def find(head: Sequence[Row], asked: Sequence[str], header: int | None, notes: list[str]) -> Layout:
+    """The table in `head`. `header` is the row of names, 0 for none, or None to look for it."""
+    filled = [row for row in head if not all(map(is_blank, row[1]))]
+    if not filled:
+        raise ValueError("the file is empty")
+    below = [row for row in filled if row[0] > (header or 0)]
+    late = [cells for _, cells in below if any(map(is_value, cells))]
+    late = late[len(late) // 2 :][-40:]
+    if not late:
+        raise ValueError(
+            f"no row of numbers was found{f' below row {header}' if header else ''}; "
+            "if the file has some, give its `separator=` or `encoding=`"
+        )
+    width = statistics.mode(map(len, late))
+    numeric = [j for j in range(width) if _holds_values([c[j] for c in late if len(c) > j])]
+
+    if header is None:
+        top = _names_row(filled, asked, numeric)
+    else:
+        top = next((row for row in filled if row[0] == header), None)
+        if header and top is None:
+            raise ValueError(f"`header=` must be a row of names, got {header}, which is empty")
+    below = [row for row in filled if top is None or row[0] > top[0]]
+    start = next(
+        (n for n, cells in below if _starts(cells, numeric, top is not None)), below[-1][0]
+    )
+    above = [row for row in filled if row[0] < start and row is not top]
+    if above:
+        notes.append(
+            f"{wording.rows([n for n, _ in above])} above the data: skipped, "
+            f"starting with {wording.quote(' '.join(map(str, above[0][1])))}"
+        )
+    sample = [row for row in head if row[0] >= start]
+    names = _names(top, sample, width, numeric, asked) if top else [""] * width
+    units = next((cells for n, cells in above if top and n > top[0]), [])
+    return Layout(names, _padded(units, len(names)), numeric, top[1] if top else [], sample)
+
+
+def _holds_values(column: Sequence[Cell]) -> bool:
+    return sum(map(is_value, column)) > sum(map(is_word, column))
+
+
+def _tally(cells: Sequence[Cell], numeric: Sequence[int]) -> tuple[int, int]:
+    """How many of the cells where values belong hold values, and how many hold words."""
+    present = [cells[j] for j in numeric if j < len(cells)]
+    return sum(map(is_value, present)), sum(map(is_word, present))
+
+
+def _is_data(cells: Sequence[Cell], numeric: Sequence[int]) -> bool:
+    values, words = _tally(cells, numeric)
+    return values > words and len(cells) > numeric[-1]
+
+
+def _starts(cells: Sequence[Cell], numeric: Sequence[int], named: bool) -> bool:
+    """Whether this can be the first row of data. Under a row of names, a faulty one can."""
+    if not numeric or _is_data(cells, numeric):
+        return True
+    lead = cells[numeric[0]] if len(cells) > numeric[0] else ""
+    return named and is_value(lead)
+
+
+def _names_row(filled: Sequence[Row], asked: Sequence[str], numeric: Sequence[int]) -> Row | None:
+    """Of the rows above the data, the one with the names asked for, or with the most names."""
+    if not numeric:
+        return filled[0]
+    run, end = 0, len(filled) - 1
+    for i, (_, cells) in enumerate(filled):
+        run = run + 1 if _is_data(cells, numeric) else 0
+        if run == _RUN:
+            end = i - _RUN + 1
+            break
+    # Export details may look like data, so the names asked for are sought further down too.
+    wordy = [row for row in filled[:-1] if any(_has_letter_first(cell) for cell in row[1])]
+    later = (row for row in wordy if row[0] > filled[end][0] and not _is_data(row[1], numeric))
+
+    def merit(row: Row) -> tuple[int, int]:
+        present = [row[1][j] for j in numeric if j < len(row[1])]
+        return columns.matches(asked, row[1]), len(set(filter(is_word, present)))
+
+    candidates = [*filled[: end + 1], *(r for r in itertools.islice(later, 50) if merit(r)[0])]
+    best = max(candidates, key=merit)
+    found, distinct = merit(best)
+    if found or (2 * distinct > len(numeric) and len(best[1]) >= len(numeric) - 1):
+        return best
+    return filled[end] if _counts_columns(filled[end:], numeric) else None
+
+
+def _has_letter_first(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.strip()[:1].isalpha()
+
+
+def _counts_columns(rows: Sequence[Row], numeric: Sequence[int]) -> bool:
+    """Whether the first row is 0,1,2,... above fractions, as pandas heads unnamed columns."""
+    first = [columns.tidy(cell) for cell in rows[0][1] if is_number(cell)]
+    counted = any(first == [str(j + base) for j in range(len(first))] for base in (0, 1))
+    fractions = any((any_number(cell) or 0) % 1 for _, cells in rows[1:_RUN] for cell in cells)
+    return counted and fractions and len(first) >= max(2, len(numeric) - 1)
+
+
+def _names(
+    top: Row, sample: Sequence[Row], width: int, numeric: Sequence[int], asked: Sequence[str]
+) -> list[str]:
+    """One name per column, once it is clear which name stands above which column."""
+    number, cells = top
+    names = [columns.tidy(cell) for cell in cells]
+    if names[0] in ("#", "%", "//") and len(names) > width:
+        del names[0]
+    elif names[0][:1] in ("#", "%"):
+        names[0] = names[0].lstrip("#% ") or names[0]
+    if len(names) == width - 1 and [any_number(row[1][0]) for row in sample[:2]] == [1, 2]:
+        names.insert(0, "")  # R writes no name above its row numbers
+    if numeric and len(names) <= numeric[-1]:
+        if not columns.matches(asked, [*names]):
+            return [""] * width
+        raise ValueError(
+            f"row {number} has {len(names)} names but row {sample[0][0]} has {width} cells; "
+            "correct the names, or give `header=0` and the columns by number"
+        )
+    return _padded(names, max(width, max(j + 1 for j, name in enumerate(names) if name or not j)))
+
+
+def _padded(cells: Sequence[Cell], width: int) -> list[str]:
+    return [*map(columns.tidy, cells), *[""] * width][:width]

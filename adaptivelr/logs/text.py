@@ -1,0 +1,145 @@
+"""Rows of cells from a text file: its encoding, its separator and its quotes."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import statistics
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO
+
+from .cells import Row, is_value
+from .layout import SAMPLE_ROWS
+
+# On a tie the earlier one wins. A space stands for any run of white space.
+_SEPARATORS = "\t;|, "
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *("cp1252", "utf-8-sig", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp1258", "cp874", "cp932", "cp936", "cp949", "cp950", "cp850", "mac-roman"),
+)
+_HEAD_BYTES = 1 << 16
+_MOST_LINES_IN_A_CELL = 50
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+# Between white space, a date with its time of day is one cell, and so is a name with its unit.
+_SPACED_CELL = re.compile(
+    r'"([^"]*)"|((?:(?:\d\d? [^\W\d]{3,9} \d{4}|\d+[-/.]\w+[-/.]\d+) )?\d+:\d\d\S*(?: [AP]M\b)?'
+    r"|\S+(?: [(\[][^\d()\[\]][^()\[\]]*[)\]])?)"
+)
+_NEEDS_CARE = re.compile(r'[":(\[]')
+
+
+def read(
+    file: BinaryIO,
+    asked: Sequence[str],
+    encoding: str | None,
+    separator: str | None,
+    notes: list[str],
+) -> tuple[Iterator[Row], str]:
+    """The rows of `file`, and their separator. The names `asked` for settle the code page."""
+    encoding = encoding or _encoding(file.read(_HEAD_BYTES), asked, notes)
+    file.seek(0)
+    lines = (line.rstrip("\n").lstrip("\ufeff") for line in _decoded(file, encoding))
+    head = list(itertools.islice(lines, SAMPLE_ROWS))
+    filled = [line for line in head if line.strip()]
+    late = filled[len(filled) // 2 :][-40:]
+    separator = separator or max(_SEPARATORS, key=lambda s: _merit(late, s))
+    width = statistics.mode([len(_split(line, separator) or ()) for line in late] or [0])
+    return _rows(itertools.chain(head, lines), separator, width), separator
+
+
+def _encoding(head: bytes, asked: Sequence[str], notes: list[str]) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if head[offset::2].count(0) > 0.4 * len(head) > 10 * head[1 - offset :: 2].count(0):
+            return encoding
+    if len(_CONTROL.findall(head[:1024])) > 16:
+        raise ValueError("the file is not text, an .xlsx workbook or a .mat file; save it as CSV")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        words = [word for name in asked for word in re.split(r"[*?,]", name.casefold())]
+        texts = {page: head.decode(page, "replace").casefold() for page in _CODE_PAGES}
+        found = {page: sum(word in text for word in words) for page, text in texts.items()}
+        page = (
+            "utf-8-sig" if head.startswith(codecs.BOM_UTF8) else max(found, key=found.__getitem__)
+        )
+        if page != "utf-8-sig":
+            notes.append(f"the file is not UTF-8 and is read with `encoding={page!r}`")
+        return page
+    return "utf-8-sig"
+
+
+def _decoded(file: BinaryIO, encoding: str) -> Iterator[str]:
+    text = io.TextIOWrapper(file, encoding, errors="replace")
+    yield from iter(text.readline, "")
+    text.detach()  # the file is the caller's to close
+
+
+def _merit(lines: Sequence[str], separator: str) -> float:
+    """How many values this separator cuts out of the lines; stray pieces break a tie."""
+    rows = [_split(line, separator) or line.split(separator) for line in lines]
+    cells = [cell for row in rows if len(row) > 1 for cell in row if cell.strip()]
+    return sum(1 if is_value(cell) else -0.01 for cell in cells)
+
+
+def _split(line: str, separator: str) -> list[str] | None:
+    """The cells of a line, or None if it ends inside quotes."""
+    if separator == " ":
+        if _NEEDS_CARE.search(line):
+            return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        return line.split()
+    if '"' not in line:
+        return line.split(separator)
+    reader = csv.reader([line, ""], delimiter=separator, skipinitialspace=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        return None
+    return cells if reader.line_num == 1 else None
+
+
+def _rows(lines: Iterator[str], separator: str, width: int) -> Iterator[Row]:
+    number = 0
+    ahead: list[str] = []
+    while (line := ahead.pop(0) if ahead else next(lines, None)) is not None:
+        number += 1
+        cells, extra = _split(line, separator), 0
+        if cells is None:
+            ahead += itertools.islice(lines, _MOST_LINES_IN_A_CELL - len(ahead))
+            cells, extra = _continued(line, ahead, separator, width)
+            del ahead[:extra]
+        elif separator == " " and len(cells) > width:
+            cells = _aligned(line, width) or cells
+        yield number, cells  # type: ignore[misc]
+        number += extra
+
+
+def _continued(
+    line: str, ahead: Sequence[str], separator: str, width: int
+) -> tuple[list[str], int]:
+    """A row with a line break in a quoted cell, and how many more lines it takes.
+
+    A quote that would swallow whole rows is a stray one, and stays as text.
+    """
+    for extra in range(1, len(ahead) + 1):
+        cells = _split("\n".join([line, *ahead[:extra]]), separator)
+        if cells is not None:
+            if all(cell.count(separator) < width - 1 for cell in cells if "\n" in cell):
+                return cells, extra
+            break
+    return line.split(separator), 0
+
+
+def _aligned(line: str, width: int) -> list[str] | None:
+    """Cells that hold single spaces, where wider spaces set them apart."""
+    cells = re.split(r"\s{2,}|\t", line.lstrip("#% ").rstrip())
+    return cells if len(cells) == width else None
