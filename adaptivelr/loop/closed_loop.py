@@ -97,7 +97,7 @@ class ClosedLoop:
                     "adopt and act whose step is not overridden, "
                     f"got a {type(controller).__name__} that can only be run through step"
                 )
-        listener = self._controller.observe if in_parts else controller.step
+        listener = getattr(controller, "observe" if in_parts else "step")
         self._reports = actuator is not None and protocols.takes_applied(listener)
         self._report: dict[str, Array] = {}
         self._history = EstimateHistory(steps) if hasattr(controller, "estimate") else None

@@ -120,13 +120,13 @@ def tabulate(reference: ArrayLike | Staircase, t: Array, steps: int, noutputs: i
         values = checks.array("reference", reference)
         if values.shape in ((), (1,), (noutputs,)):
             return np.full((len(t), noutputs), checks.finite("reference", values))
-    values = checks.rows("reference", values, None if values.ndim == 1 else noutputs)
-    if len(values) < steps:
+    rows = checks.rows("reference", values, None if values.ndim == 1 else noutputs)
+    if len(rows) < steps:
         raise ValueError(
             f"reference must be a constant of shape ({noutputs},) or have a row for each of the "
-            f"{steps} steps, got shape {np.shape(reference)}"
+            f"{steps} steps, got shape {values.shape}"
         )
-    rows = checks.finite("reference", values[: len(t)])
+    rows = checks.finite("reference", rows[: len(t)])
     table = np.empty((len(t), noutputs))
     table[: len(rows)], table[len(rows) :] = rows, rows[-1]
     return table
