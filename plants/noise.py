@@ -25,7 +25,7 @@ class Noise:
         if cov is None:
             self._root = checks.vector(f"{name}_std", 0.0 if std is None else std, size)
             if (self._root < 0).any():
-                raise ValueError(f"{name}_std must not be negative, got {std}")
+                raise ValueError(f"{name}_std must not be negative, got {self._root}")
         else:
             self._root = _square_root(checks.symmetric(f"{name}_cov", cov, size))
         self._name = name

@@ -98,7 +98,7 @@ def reachable_steps(
 def _radii(name: str, value: ArrayLike) -> Array:
     radii = checks.vector(name, value, 2)
     if not 0 <= radii[0] <= radii[1]:
-        raise ValueError(f"{name} must be radii (least, greatest), neither negative, got {value}")
+        raise ValueError(f"{name} must be radii (least, greatest), neither negative, got {radii}")
     return radii
 
 
