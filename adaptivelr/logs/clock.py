@@ -102,7 +102,7 @@ def _sample_time(spans: Array, ordinary: Array) -> tuple[float, float]:
     mean = float(np.mean(spans))
     # Errors of the stamps cancel along a run; errors of the waits between samples add up.
     doubt = 3 * np.std(spans) * np.sqrt(max(runs, len(spans) * _adds_up(spans))) / len(spans)
-    doubt = max(doubt, min(np.std(spans), 0.0005 * mean))
+    doubt = max(doubt, min(float(np.std(spans)), 0.0005 * mean))
     for digits in range(1, 13):
         dt = float(f"{mean:.{digits}g}")
         if abs(dt - mean) <= min(doubt, 0.01 * mean) + 1e-9 * mean:

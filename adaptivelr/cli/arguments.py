@@ -1,0 +1,166 @@
+"""The flags."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import NoReturn
+
+from ..estimation.identifier import MOST_COLUMNS
+from ..logs.dates import ORDERS
+from .report import SUFFIXES
+
+#: The flags that go to `read_log` under the same names.
+READING = (
+    *("time", "dt", "header", "separator", "decimal"),
+    *("encoding", "date_order", "sheet", "missing"),
+)
+
+_EXAMPLE = "example: adaptivelr identify run.csv --inputs Q1,Q2 --outputs T1,T2 --report run.html"
+_ARGUMENT = re.compile(r"`([a-z_]+)=([^`]*)`")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"adaptivelr: error: {message} (see {self.prog} --help)\n")
+
+
+def with_flags(message: str) -> str:
+    """A message of the reader, with each argument that it names written as its flag."""
+    return _ARGUMENT.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2]}".rstrip(), message)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="adaptivelr", description="Identify low-rank plants from logs.", epilog=_EXAMPLE
+    )
+    top.add_argument("--version", action="version", version=f"adaptivelr {_version()}")
+    command = top.add_subparsers(required=True, metavar="identify").add_parser(
+        "identify",
+        help="fit an ARX model to a log and validate it",
+        description="Fit a low-rank ARX model to a log, and score it on rows held back.",
+        usage="adaptivelr identify FILE --inputs COLUMNS --outputs COLUMNS [options]",
+        epilog=_EXAMPLE,
+        allow_abbrev=False,
+    )
+    command.add_argument("file", metavar="FILE", type=_path, help="a text, .xlsx or .mat file")
+
+    add = command.add_argument_group(
+        "columns", "names (Q1,Q2), patterns ('T*'), numbers from 0, or ranges (1-3, or 1:4)"
+    ).add_argument
+    for flag in ("--inputs", "--outputs"):
+        add(flag, metavar="COLUMNS", required=True, action="append")
+    add("--time", metavar="COLUMN", help="the time column, 'Date,Time' for two, or none")
+
+    add = command.add_argument_group(
+        "model", "what is left out is found from the data; an order may be a choice, 1-4 or 2,5"
+    ).add_argument
+    add("--na", metavar="N", type=_orders(0), help="output lags")
+    add("--nb", metavar="N", type=_orders(1), help="input lags")
+    add("--nk", metavar="N", type=_orders(1), help="delay in samples, at least 1")
+    add("--rank", metavar="N", type=_rank, default="auto", help="rank of theta, or auto")
+    add("--dt", metavar="TIME", type=_sample_time, help="sample time")
+
+    group = command.add_argument_group("validation")
+    add = group.add_mutually_exclusive_group().add_argument
+    add(
+        "--holdout",
+        metavar="SHARE",
+        type=_share,
+        help="last share of the rows, kept out of the fit (default 0.3, up to 100000 rows)",
+    )
+    add("--validate", metavar="FILE", type=_path, help="score on this log, and fit all of FILE")
+    group.add_argument(
+        "--horizon", metavar="K", type=_whole(2), default=10, help="k of the k-step fit"
+    )
+
+    add = command.add_argument_group("results").add_argument
+    add("--save", metavar="MODEL", type=_path, help="write the model, for ARXModel.load")
+    add("--report", metavar="FILE", type=_page, help="write one page: .html, .pdf or .png")
+    add("--json", action="store_true", help="print JSON and nothing else")
+    add("--quiet", action="store_true", help="show no progress")
+
+    add = command.add_argument_group("file form", "only where a message asks for it").add_argument
+    add("--header", metavar="ROW", type=_whole(0), help="row of the names, from 1; 0 for none")
+    add("--separator", metavar="CHAR", help="one character, tab or space")
+    add("--decimal", metavar="CHAR", choices=(".", ","), help="'.' or ','")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--date-order", choices=ORDERS)
+    add("--sheet", metavar="NAME", help="sheet of a workbook")
+    add(
+        "--missing",
+        metavar="MARK",
+        action="append",
+        default=[],
+        help="a mark of missing values, such as -999; may be repeated",
+    )
+    return top
+
+
+def _version() -> str:
+    try:
+        return metadata.version("adaptivelr")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+def _refuse(expected: str, text: str) -> NoReturn:
+    raise argparse.ArgumentTypeError(f"must be {expected}, got {text!r}")
+
+
+def _path(text: str) -> Path:
+    if not text or "://" in text:
+        _refuse("the name of a local file", text)
+    return Path(text).expanduser()
+
+
+def _page(text: str) -> Path:
+    path = _path(text)
+    return path if path.suffix.lower() in SUFFIXES else _refuse("an .html, .pdf or .png file", text)
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            _refuse(f"a whole number of at least {least}", text)
+        return int(text)
+
+    return parse
+
+
+def _orders(least: int) -> Callable[[str], list[int]]:
+    def parse(text: str) -> list[int]:
+        orders: list[int] = []
+        for part in text.split(","):
+            span = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", part)
+            if not span or not least <= int(span[1]) <= int(span[2] or span[1]) <= MOST_COLUMNS:
+                _refuse(f"a whole number from {least} to {MOST_COLUMNS}, or several as 1-4", text)
+            orders += range(int(span[1]), int(span[2] or span[1]) + 1)
+        return orders
+
+    return parse
+
+
+def _rank(text: str) -> int | str:
+    if text == "auto":
+        return text
+    return int(text) if text.isdecimal() else _refuse("a whole number or auto", text)
+
+
+def _number(text: str) -> float:
+    """A decimal, or a fraction such as 1/1024; NaN for anything else."""
+    numerator, _, denominator = text.partition("/")
+    try:
+        return float(numerator) / float(denominator or 1)
+    except (ValueError, ZeroDivisionError):
+        return math.nan
+
+
+def _sample_time(text: str) -> float:
+    return _number(text) if 0 < _number(text) < math.inf else _refuse("a number above 0", text)
+
+
+def _share(text: str) -> float:
+    return _number(text) if 0 <= _number(text) < 1 else _refuse("at least 0 and below 1", text)
