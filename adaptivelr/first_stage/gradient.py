@@ -1,11 +1,11 @@
-"""Stochastic gradient: choose it when d is too large for least squares to keep up."""
+"""Stochastic gradient: for very many, nearly uncorrelated regressors and few outputs."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..checks import LARGEST, Array
-from ..jit import add_scaled, kernel, prepare
+from ..jit import add_scaled, dot, kernel, prepare
 from .evidence import Evidence, prepare_evidence
 
 #: The gain halves after about this many samples per regressor, then falls as N**-DECAY.
@@ -30,8 +30,8 @@ class StochasticGradient:
     def __init__(self, d: int, n: int, offset: bool, forgetting: float, dtype: np.dtype) -> None:
         self._d, self._lead, self._forgetting = d, int(offset), forgetting
         self.state = {
-            "iterate": np.zeros((d, n), dtype),
-            "average": np.zeros((d, n), dtype),
+            "iterate": np.zeros((n, d), dtype),
+            "average": np.zeros((n, d), dtype),
             "means": np.zeros(d + n, dtype),
             "squares": np.zeros(d + n),
             "counts": np.zeros(3),
@@ -55,7 +55,7 @@ class StochasticGradient:
         factor = np.zeros((lead + len(roots),) * 2, average.dtype)
         factor[:lead] = weights**0.5 * np.append(np.ones(lead), self.state["means"])
         np.fill_diagonal(factor[lead:, lead:], roots)
-        factor[lead : lead + d, lead + d :] = roots[:d, None] * average
+        factor[lead : lead + d, lead + d :] = (roots[:d] * average).T
         return DiagonalEvidence(factor, d, lead, int(samples), (weights, squares))
 
     def _descend(self, rows: Array) -> bool:
@@ -76,15 +76,16 @@ def descend(
 ) -> bool:
     """Step once per row ``[phi, y]``, overwriting it. Return False, unchanged, if not finite.
 
+    `iterate` and `average` hold theta transposed, so that the inner loops run along d.
     `squares` holds the mean squares of the regressors, then those of the prediction errors.
     """
-    d, n = iterate.shape
+    n, d = iterate.shape
     for value in rows.ravel():
         if not (abs(value.real) <= LARGEST and abs(value.imag) <= LARGEST):
             return False
-    miss = np.empty(n, rows.dtype)
+    direction = np.empty(d, rows.dtype)
     for k in range(len(rows)):
-        row, error = rows[k], rows[k, d:]
+        row, phi = rows[k], rows[k, :d]
         counts[0] += 1.0
         counts[1] = forgetting * counts[1] + 1.0
         counts[2] = forgetting**2 * counts[2] + 1.0
@@ -93,22 +94,19 @@ def descend(
             for i in range(d + n):
                 means[i] += even * (row[i] - means[i])
                 row[i] -= means[i]
-        for j in range(n):
-            miss[j] = error[j]
         length = 0.0
         for i in range(d):
-            square = row[i].real ** 2 + row[i].imag ** 2
+            square = phi[i].real ** 2 + phi[i].imag ** 2
             squares[i] += even * (square - squares[i])
-            if squares[i] > 0.0:
-                length += square / squares[i]
-            add_scaled(error, -row[i], iterate[i])
-            add_scaled(miss, -row[i], average[i])
+            inverse = 1.0 / squares[i] if squares[i] > LARGEST**-2 else 0.0
+            length += square * inverse
+            direction[i] = np.conj(phi[i]) * inverse
         gain = (1.0 + 2.0 * counts[1] / (PATIENCE * d)) ** -DECAY / max(length, d)
-        for i in range(d):
-            if squares[i] > 0.0:
-                add_scaled(iterate[i], gain * np.conj(row[i]) / squares[i], error)
-            for j in range(n):
-                average[i, j] += rising * (iterate[i, j] - average[i, j])
         for j in range(n):
-            squares[d + j] += rising * (miss[j].real ** 2 + miss[j].imag ** 2 - squares[d + j])
+            latest, mean = iterate[j], average[j]
+            miss = row[d + j] - dot(phi, mean)
+            squares[d + j] += rising * (miss.real**2 + miss.imag**2 - squares[d + j])
+            add_scaled(latest, gain * (row[d + j] - dot(phi, latest)), direction)
+            for i in range(d):
+                mean[i] += rising * (latest[i] - mean[i])
     return True

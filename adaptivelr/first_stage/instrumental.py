@@ -87,8 +87,8 @@ class InstrumentalVariables:
 
     def _colour(self, to_residuals: Array, noise: Array) -> float:
         """``1 + 2 sum(|ρ|)`` for the most coloured of the residuals."""
-        lagged = np.abs(np.vecdot(to_residuals, self.state["products"] @ to_residuals, axis=-2))
-        scatter = np.vecdot(noise, noise, axis=0).real
+        lagged = np.abs((to_residuals.conj() * (self.state["products"] @ to_residuals)).sum(1))
+        scatter = np.linalg.norm(noise, axis=0) ** 2
         correlations = np.divide(lagged, scatter, out=np.ones_like(lagged), where=lagged < scatter)
         return float(1 + 2 * correlations.sum(axis=0).max(where=scatter > 0, initial=0))
 
