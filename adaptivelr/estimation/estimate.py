@@ -2,10 +2,13 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from ..checks import Array
 from ..first_stage import DiagonalEvidence, Evidence
 from ..rank import Cut
-from .uncertainty import Uncertainty
+from .region import ConfidenceRegion
+from .uncertainty import Uncertainty, confidence_level
 
 
 class Estimate:
@@ -82,6 +85,30 @@ class Estimate:
         It is infinite in the rows of regressors that the data cannot tell apart.
         """
         return self._spread().stderr()
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[Array, Array]:
+        """Lower and upper limits, each d × n, that hold an entry with probability `level`.
+
+        They take the rank as known, and are centred on `theta` with the shrinkage of a
+        `WeightedNuclearNorm` undone. For complex data, the real and the imaginary parts of the
+        limits bound those of theta, each with that probability.
+        """
+        from scipy.special import stdtrit
+
+        parts = 2 if np.iscomplexobj(self.theta) else 1
+        quantile = stdtrit(parts * max(self.dof, 1.0), (1 + confidence_level(level)) / 2)
+        width = quantile * self.stderr / parts**0.5
+        if parts == 2:
+            width = width.repeat(2, axis=1).view(complex)  # 1j * inf would give NaN.
+        centre = self.gamma @ (self._spread().left @ self.first_stage)
+        return centre - width, centre + width
+
+    def confidence_region(self, level: float = 0.95) -> ConfidenceRegion:
+        """The paper's Theorem 3: a region that holds all of theta with probability `level`.
+
+        It has the theorem's full-rank form if the rank is min(d, n), else its low-rank form.
+        """
+        return ConfidenceRegion(self._evidence, self._spread(), confidence_level(level))
 
     @property
     def factor(self) -> Array:

@@ -48,7 +48,7 @@ def second_stage(
         With `theta`, `rank`, `gamma`, `sigma`, `singular_values` and `thresholds`.
     """
     matrix = checks.finite("theta", checks.array("theta", theta, complex))
-    matrix = matrix if np.iscomplexobj(theta) else matrix.real
+    matrix = matrix if np.iscomplexobj(theta) or matrix.imag.any() else matrix.real
     if matrix.ndim != 2 or not matrix.size:
         raise ValueError(f"theta must be a matrix of shape (d, n), got shape {matrix.shape}")
     if isinstance(rank, WeightedNuclearNorm):

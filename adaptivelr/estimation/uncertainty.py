@@ -9,9 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import checks
 from ..checks import Array
 from ..first_stage import Evidence
 from ..rank import Cut
+from ..rank.noise import DOF_PER_OUTPUT
+from ..rank.nuclear import NuclearCut
+
+
+def confidence_level(level: float) -> float:
+    """A checked probability, short of 0 and of 1."""
+    if not 0 < checks.number("level", level) < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, got {level:g}")
+    return float(level)
 
 
 @dataclass(frozen=True)
@@ -20,7 +30,7 @@ class Uncertainty:
 
     gamma: Array
     sigma: Array
-    regressor_root: Array  # R⁻¹, d × d
+    regressor_root: Array  # R⁻¹, d × d, widened outside the column space of theta
     noise_root: Array  # W, n × n
     left: Array  # P = gamma @ left
     right: Array  # Q = right @ sigma.T
@@ -35,6 +45,11 @@ class Uncertainty:
         if evidence.independent < evidence.d:
             unidentified |= np.linalg.norm(evidence.null_space[0], axis=1) > 1e-6
         left, right = cut.duals()
+        if evidence.dof >= DOF_PER_OUTPUT * evidence.n and not isinstance(cut, NuclearCut):
+            # The cut leaned on estimated correlations with the n - r directions that it dropped.
+            # That makes its error larger, and the residuals' account of it smaller, by this much.
+            dropped = evidence.n - len(left)
+            root = root + dropped / (evidence.dof - dropped) * (root - cut.gamma @ (left @ root))
         means = evidence.means[: evidence.d]
         return cls(
             cut.gamma, cut.sigma, root, evidence.noise_root, left, right, unidentified, means
