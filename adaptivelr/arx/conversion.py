@@ -58,7 +58,7 @@ def arx_arguments(system: control.StateSpace | control.TransferFunction) -> dict
             "adaptivelr.minimal_statespace(system).sample(dt)"
         )
     A, B, nk = left_fraction(system.A, system.B, system.C)
-    if (error := _mismatch(system, A, B, nk)) > 1e-6:
+    if not (error := _mismatch(system, A, B, nk)) <= 1e-6:
         warnings.warn(
             f"the ARX model's impulse response is off by {error:.1g} of its size: polynomials of "
             "high order are ill-conditioned; try a longer sample time or a system of lower order",

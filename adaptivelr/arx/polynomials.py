@@ -71,7 +71,9 @@ def _recurrence(A: Array, C: Array) -> Array:
     that used more would bring in poles that the system does not have.
     """
     rows = [C]
-    while len(chosen := _independent(rows[1:])) < len(A) and len(rows) <= len(A):
+    chosen: list[int] = []
+    while len(more := _independent(rows)) > len(chosen):
+        chosen = more
         rows.insert(0, rows[0] @ A)
     n, na = len(C), len(rows) - 1
     weights = np.zeros((na * n, n))
@@ -85,17 +87,16 @@ def _recurrence(A: Array, C: Array) -> Array:
 def _independent(blocks: list[Array]) -> list[int]:
     """Row numbers of a basis of the stacked `blocks`, from the earliest blocks that will do."""
     chosen: list[int] = []
-    if blocks:
-        rest = np.vstack([block / (np.linalg.norm(block) or 1.0) for block in blocks])
-        for first in range(0, len(rest), len(blocks[0])):
-            block = rest[first : first + len(blocks[0])]
-            while len(chosen) < rest.shape[1]:
-                norms = np.linalg.norm(block, axis=1)
-                if norms.max() <= NEGLIGIBLE:
-                    break
-                chosen.append(first + int(norms.argmax()))
-                pivot = rest[chosen[-1]] / norms.max()
-                rest -= np.outer(rest @ pivot, pivot)
+    rest = np.vstack([block / (np.linalg.norm(block) or 1.0) for block in blocks])
+    for first in range(0, len(rest), len(blocks[0])):
+        block = rest[first : first + len(blocks[0])]
+        while len(chosen) < rest.shape[1]:
+            norms = np.linalg.norm(block, axis=1)
+            if norms.max() <= NEGLIGIBLE:
+                break
+            chosen.append(first + int(norms.argmax()))
+            pivot = rest[chosen[-1]] / norms.max()
+            rest -= np.outer(rest @ pivot, pivot)
     return chosen
 
 
