@@ -221,7 +221,7 @@ class ARXIdentifier:
     def _estimate(self) -> Estimate:
         estimate = self._identifier.estimate()
         if self._regularise and self._rank_setting is not None:
-            return shrunk(estimate, free_rank=self._rank is None)
+            return shrunk(estimate, self._orders[0], free_rank=self._rank is None)
         return estimate
 
     def _watch(self, signals: Array) -> Array:
