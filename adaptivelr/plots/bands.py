@@ -61,7 +61,9 @@ def plot_step(
         steps = int(np.clip(5 * _time_constant(model), 20, 2000)) + model.nk
     length = checks.integer("steps", steps, 2, 100_000)
 
-    def response(A: Array, B: Array, C: Array) -> Array:
+    def response(drawn: ARXModel) -> Array:
+        system = drawn.to_statespace()
+        A, B, C = system.A, system.B[:, view.inputs], system.C[view.outputs]
         x, y = np.zeros_like(B), np.empty((length, len(C), B.shape[1]))
         for k in range(length):
             y[k], x = C @ x, A @ x + B
@@ -111,15 +113,19 @@ def plot_bode(
             f"got {np.array2string(omega, threshold=6)}"
         )
     omega = np.sort(omega)
-    z = np.exp(1j * model.dt * omega)[:, None, None]
+    powers = np.exp(-1j * model.dt * np.outer(omega, np.arange(max(model.na + 1, model.nb))))
 
-    def response(A: Array, B: Array, C: Array) -> Array:
-        return C @ np.linalg.solve(z * np.eye(len(A)) - A, B)
+    def response(drawn: ARXModel) -> Array:
+        """Without the delay, whose phase turns too fast to unwrap."""
+        A = np.eye(model.noutputs) + np.tensordot(powers[:, 1 : model.na + 1], drawn.A, 1)
+        B = np.tensordot(powers[:, : model.nb], drawn.B[..., view.inputs], 1)
+        return np.linalg.solve(A, B)[:, view.outputs]
 
     responses = view.responses(response, draws, seed)
     decibels = 20 * np.log10(np.where(responses == 0, np.nan, np.abs(responses)))
+    phase = np.unwrap(np.angle(responses[0]), axis=0) - model.nk * model.dt * omega[:, None, None]
     # Each drawn phase is taken within half a turn of the model's own.
-    phases = np.unwrap(np.angle(responses[0]), axis=0) + np.angle(responses * responses[0].conj())
+    phases = phase + np.angle(responses * responses[0].conj())
     figure, axes = view.figure("Bode plot", "Frequency [rad/time]", ["\n[dB]", "\n[deg]"])
     axes[0, 0].set_xscale("log")
     for i, j in np.ndindex(responses.shape[2:]):
@@ -135,14 +141,14 @@ class _View:
         if not hasattr(model, "draw"):
             raise ValueError(f"model must be an ARXModel, got a {type(model).__name__}")
         self._model, self._level = model, confidence_level(level)
-        self._inputs = _indices("inputs", inputs, model.inputs)
-        self._outputs = _indices("outputs", outputs, model.outputs)
+        self.inputs = _indices("inputs", inputs, model.inputs)
+        self.outputs = _indices("outputs", outputs, model.outputs)
         self._stderr = model.stderr
 
     def responses(
-        self, response: Callable[[Array, Array, Array], Array], draws: int, seed: int | None
+        self, response: Callable[[ARXModel], Array], draws: int, seed: int | None
     ) -> Array:
-        """``response(A, B, C)`` of the model, then of each drawn model, stacked."""
+        """The `response` of the model, then of each drawn model, stacked."""
         models, draws = [self._model], checks.integer("draws", draws, 2, 10_000)
         if self._stderr is not None:
             models += self._model.draw(draws, seed)
@@ -152,30 +158,28 @@ class _View:
                     "too narrow; excite each input on its own",
                     stacklevel=3,
                 )
-        systems = (model.to_statespace() for model in models)
         with np.errstate(over="ignore", invalid="ignore"):  # A drawn model may be unstable.
-            stack = [response(s.A, s.B[:, self._inputs], s.C[self._outputs]) for s in systems]
-        return np.array(stack)
+            return np.array([response(model) for model in models])
 
     def figure(self, title: str, xlabel: str, suffixes: Sequence[str]) -> tuple[Figure, Array]:
         """A labelled grid, with one row per output and suffix."""
         import matplotlib.pyplot as plt
 
         model = self._model
-        labels = [model.outputs[i] + suffix for i in self._outputs for suffix in suffixes]
-        rows, columns = len(labels), len(self._inputs)
+        labels = [model.outputs[i] + suffix for i in self.outputs for suffix in suffixes]
+        rows, columns = len(labels), len(self.inputs)
         size = 2.5 + 2.2 * columns, 1.6 + 1.4 * rows
         figure, axes = plt.subplots(
             rows, columns, sharex=True, squeeze=False, figsize=size, layout="constrained"
         )
         for ax, label in zip(axes[:, 0], labels, strict=True):
             ax.set_ylabel(label, parse_math=False)
-        for ax, j in zip(axes[0], self._inputs, strict=True):
+        for ax, j in zip(axes[0], self.inputs, strict=True):
             ax.set_title(f"from {model.inputs[j]}", fontsize="medium", parse_math=False)
         if self._stderr is not None:
             title += f" with {100 * self._level:g} % bands"
-        if (len(self._outputs), columns) != (model.noutputs, model.ninputs):
-            title += f"\n{len(self._outputs)} of {model.noutputs} outputs, "
+        if (len(self.outputs), columns) != (model.noutputs, model.ninputs):
+            title += f"\n{len(self.outputs)} of {model.noutputs} outputs, "
             title += f"{columns} of {model.ninputs} inputs"
         figure.suptitle(title)
         figure.supxlabel(xlabel, fontsize="medium")

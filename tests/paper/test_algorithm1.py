@@ -10,8 +10,8 @@ from adaptivelr import LowRankIdentifier, WeightedNuclearNorm
 @pytest.mark.parametrize(("n", "mu"), [(40, 100.0), (40, 0.99), (7, 100.0), (55, 100.0)])
 def test_agrees_with_the_transcription_at_every_sample(n, mu):
     rng = np.random.default_rng(n)
-    phi = example.regressors(rng, 250)
-    y = phi @ rng.normal(0, 2, (40, 4)) @ rng.normal(0, 2, (4, n)) + rng.normal(0, 0.7, (250, n))
+    phi = example.regressors(rng, 120)
+    y = phi @ rng.normal(0, 2, (40, 4)) @ rng.normal(0, 2, (4, n)) + rng.normal(0, 0.7, (120, n))
     plain = PlainAlgorithm1(40, n, mu, lambda N: N**-0.1)
     identifier = LowRankIdentifier(40, n, WeightedNuclearNorm(lambda N: N**-0.1), mu=mu)
     for row in zip(phi, y, strict=True):

@@ -49,6 +49,11 @@ def test_the_bode_plot_is_python_controls():
     assert_allclose(phase.lines[0].get_ydata(), np.degrees(np.unwrap(expected.phase[0, 1])))
 
 
+def test_the_phase_of_a_long_delay_keeps_falling():
+    omega, degrees = plot_bode(ARXModel([], [1.0], nk=60)).axes[1].lines[0].get_data()
+    assert_allclose(degrees, -60 * np.degrees(omega))
+
+
 def test_bands_are_as_wide_as_the_standard_error():
     model = identified()
     # The first sample of the step is B1, and at a quarter turn the gain is B1 / |j + A1|.
