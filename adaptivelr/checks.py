@@ -19,7 +19,9 @@ __all__ = [
     "array",
     "assign",
     "finite",
+    "generator",
     "integer",
+    "is_finite",
     "names",
     "number",
     "rows",
@@ -75,10 +77,18 @@ def array(name: str, value: Any, dtype: DTypeLike = float) -> Array:
     return np.where(value.mask, np.nan, values) if hasattr(value, "recordmask") else values
 
 
+def is_finite(values: Array) -> bool:
+    """Whether every entry is finite and no larger than `LARGEST`."""
+    if values.dtype.kind == "c":
+        return is_finite(values.real) and is_finite(values.imag)
+    if values.ndim == 1 and len(values) <= 32 and sum(map(abs, values.tolist())) <= LARGEST:
+        return True  # One sample: this is several times quicker than a NumPy reduction.
+    return not values.size or bool(values.min() >= -LARGEST and values.max() <= LARGEST)
+
+
 def finite(name: str, values: Array) -> Array:
-    """`values`, if every entry is finite and no larger than `LARGEST`."""
-    parts = (values.real, values.imag) if values.dtype.kind == "c" else (values,)
-    if values.size and not all(p.min() >= -LARGEST and p.max() <= LARGEST for p in parts):
+    """`values`, if `is_finite` holds for them."""
+    if not is_finite(values):
         where = np.argwhere(~(np.abs(values) <= LARGEST))[0]
         place = f" at index {where.tolist()}" if where.size else ""
         raise ValueError(
@@ -90,6 +100,8 @@ def finite(name: str, values: Array) -> Array:
 
 def vector(name: str, value: ArrayLike, size: int, *, allow_nonfinite: bool = False) -> Array:
     """A new array with one number per channel. A scalar stands for the same on every channel."""
+    if type(value) is np.ndarray and value.shape == (size,) and value.dtype == float:
+        return value.copy() if allow_nonfinite else finite(name, value.copy())
     values = array(name, value)
     if values.shape not in ((), (size,)):
         raise ValueError(
@@ -163,3 +175,13 @@ def assign(name: str, targets: Mapping[str, Array], values: Mapping[str, ArrayLi
             raise ValueError(f"{label} must be finite, got NaN or infinity")
     for key, target in targets.items():
         target[...] = checked[key]
+
+
+def generator(name: str, seed: Any) -> np.random.Generator:
+    """A random generator from an integer seed, or from fresh entropy if it is None."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} must be None or an integer of at least 0, got {reprlib.repr(seed)}"
+        ) from None

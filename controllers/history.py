@@ -1,0 +1,102 @@
+"""The regulator's short memory of the signals."""
+
+import numpy as np
+
+from adaptivelr import checks, jit
+
+Array = checks.Array
+_LARGEST = checks.LARGEST
+
+
+class History:
+    """The last few samples, with lost measurements bridged.
+
+    Attributes
+    ----------
+    past : array
+        ``[y[k], ..., y[k-na+1], u[k-1], ..., u[k-nk-nb+1]]``, once y[k] has been taken in.
+    row : array
+        The regressors of y[k], then y[k].
+    means : array
+        A running mean of `row`. A model's error there is the load that it does not know of.
+    u : array
+        The newest input.
+    counts : array
+        The samples so far, and how many of the latest were measured in full.
+    """
+
+    def __init__(self, n: int, na: int, nb: int, nk: int, u0: Array, load_rate: float) -> None:
+        m = len(u0)
+        self._na, self._nk, self._load_rate = na, nk, load_rate
+        self.lags, self.d = max(na, nk + nb - 1), na * n + nb * m
+        self.past = np.concatenate([np.zeros(na * n), np.tile(u0, nk + nb - 1)])
+        self.row, self.means = np.zeros(self.d + n), np.zeros(self.d + n)
+        self.u, self.counts = u0.copy(), np.zeros(2)
+        jit.prepare(_take_in, *self._arguments(self.u, np.eye(2), self.u, self.u))
+
+    @property
+    def state(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in ("past", "row", "means", "u", "counts")}
+
+    def take_in(
+        self, y: Array, predictor: Array, centre: Array, noise: Array
+    ) -> tuple[int, bool, float]:
+        """Advance by a sample. What is missing from `y` is predicted, about `centre`.
+
+        Returns the number of missing outputs; whether `row` holds measured values only; and
+        the mean square prediction error in units of `noise`, which is 0 if there is no model.
+        """
+        return _take_in(*self._arguments(y, predictor, centre, noise))
+
+    def _arguments(self, *sample: Array) -> tuple:
+        memory = self.past, self.row, self.means, self.u, self.counts
+        return *sample, *memory, self._na, self._nk, self.lags, self._load_rate
+
+
+@jit.kernel
+def _take_in(
+    y: Array,
+    predictor: Array,
+    centre: Array,
+    noise: Array,
+    past: Array,
+    row: Array,
+    means: Array,
+    u: Array,
+    counts: Array,
+    na: int,
+    nk: int,
+    lags: int,
+    load_rate: float,
+) -> tuple[int, bool, float]:
+    n, m, d = len(y), len(u), len(row) - len(y)
+    _push(past[na * n :], u)
+    deviation = np.empty(d)
+    for i in range(d):
+        row[i] = past[i if i < na * n else i + (nk - 1) * m]
+        deviation[i] = row[i] - centre[i]
+    missing, surprise = 0, 0.0
+    for j in range(n):
+        predicted = centre[d + j] + jit.dot(predictor[j], deviation)
+        if abs(y[j]) <= _LARGEST:
+            row[d + j] = y[j]
+            surprise += (y[j] - predicted) ** 2 / (n * noise[j]) if noise[j] else 0.0
+        else:
+            missing += 1
+            if noise[j] and abs(predicted) <= _LARGEST:  # Otherwise the last value stands.
+                row[d + j] = predicted
+    for _ in range(na if counts[0] == 0 else min(na, 1)):
+        _push(past[: na * n], row[d:])
+    counts[0] += 1
+    counts[1] = 0 if missing else counts[1] + 1
+    if counts[0] > lags:
+        rate = max(load_rate, 1.0 / (counts[0] - lags))
+        for i in range(d + n):
+            means[i] += rate * (row[i] - means[i])
+    return missing, counts[1] > na and counts[0] > lags, surprise
+
+
+@jit.kernel
+def _push(queue: Array, newest: Array) -> None:
+    for i in range(len(queue) - 1, -1, -1):
+        queue[i] = newest[i] if i < len(newest) else queue[i - len(newest)]

@@ -1,0 +1,213 @@
+"""The control law in force: ``u = u_s - feedback @ (past - past_s)``.
+
+The steady state ``[y_s, u_s]`` is a linear function of the reference and the load, and `past_s`
+is the history that it would leave. The load is the model's error at the signals' running mean,
+which gives integral action that cannot wind up: it only ever sees inputs that were applied.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from adaptivelr import ARXModel, Estimate, checks, jit
+
+from .designs import Weights
+from .history import History
+from .limits import Limits, bounded_least_squares, within
+from .synthesis import FAILED, UNSUPPORTED, digest, synthesise
+
+if TYPE_CHECKING:
+    import control
+
+Array = checks.Array
+
+#: Tolerance and most iterations of the Riccati equation: for a model that will stay, and for
+#: an estimate, whose design the next sample takes further.
+_THOROUGH = 1e-13, 20_000
+_ONLINE = 1e-2, 60
+
+
+class Law:
+    """The last accepted design. It is all zeros until there is one."""
+
+    def __init__(
+        self, n: int, orders: tuple[int, int, int], u0: Array, amplitude: Array, weights: Weights
+    ) -> None:
+        (na, nb, nk), m = orders, len(u0)
+        d, lags = na * n + nb * m, max(na, nk + nb - 1)
+        self._orders, self._weights = orders, weights
+        self._scale = np.linalg.norm(weights.input_root, axis=1)
+        self._unscale = np.linalg.inv(weights.input_root)
+        self._per_amplitude = np.divide(1, amplitude, out=np.zeros(m), where=amplitude > 0)
+        self._problem = (*orders, u0, amplitude, *weights[:5])
+        #: ``theta.T``, and a point ``[phi, y]`` that the model passes through.
+        self.predictor, self.means = np.zeros((n, d)), np.zeros(d + n)
+        self.noise = np.zeros(n)
+        self.feedback = np.zeros((m, na * n + (nk + nb - 1) * m))
+        #: Maps to the steady state: by the gains that the data support, and by all of them.
+        self.target, self.hoped = np.zeros((n + m, 2 * n + 1)), np.zeros((n + m, 2 * n + 1))
+        #: Straying from the law by the scaled input v costs ``|v @ move_root|²``.
+        self.move_root = np.zeros((m, m))
+        #: The variance that the full dither adds to the outputs, in noise variances.
+        self.exposure = np.zeros(1)
+        designed = "predictor means noise feedback target hoped move_root exposure"
+        self.state = {name: getattr(self, name) for name in designed.split()}
+        self._designed = tuple(self.state.values())
+        self._warm = np.zeros((min(d, n) * lags,) * 2), np.zeros((min(d, n), n))
+        self.state |= {"riccati": self._warm[0], "basis": self._warm[1]}
+
+        matrix, vector = self.predictor, self.means
+        model = matrix, matrix, vector, vector, matrix, matrix
+        jit.prepare(digest, matrix, 0.0, n, vector, nb)
+        jit.prepare(synthesise, model, self._problem, 0, *_ONLINE, self._warm, self._designed)
+        jit.prepare(_steady, matrix, matrix, matrix, vector, vector, vector, 0.0)
+        jit.prepare(_input, matrix, vector, vector, na)
+
+    def from_estimate(self, estimate: Estimate, needed: int) -> int:
+        """Redesign, if the data support `needed` directions of the gain. Returns the verdict."""
+        if estimate.rank == 0 or estimate.dof < 1:
+            return UNSUPPORTED
+        n, nb = len(self.noise), self._orders[1]
+        summary = digest(estimate.factor, estimate.dof, n, self._scale, nb)
+        return self._design(estimate, summary, needed, _ONLINE)
+
+    def from_model(self, model: ARXModel) -> int:
+        """Design for a model that is taken to be exact. Returns the verdict."""
+        if not model.B.any():
+            return UNSUPPORTED
+        n, inputs = model.noutputs, model.nb * model.ninputs
+        known = model.noise_cov is not None and model.noise_cov.diagonal().all()
+        noise = np.diag(model.noise_cov).copy() if known else np.ones(n)  # type: ignore[arg-type]
+        means = np.concatenate([np.zeros(len(model.theta)), model.offset])
+        summary = means, noise, np.zeros((n, n)), np.zeros((inputs, inputs))
+        return self._design(model, summary, 0, _THOROUGH)
+
+    def _design(self, source: Any, summary: tuple, needed: int, effort: tuple[float, int]) -> int:
+        model = source.gamma.T.copy(), source.sigma.T.copy(), *summary
+        try:
+            return synthesise(model, self._problem, needed, *effort, self._warm, self._designed)
+        except np.linalg.LinAlgError:
+            return FAILED
+
+    def centre(self, history: History) -> Array:
+        """The point ``[phi, y]`` about which to predict, which decides the load."""
+        filtered = self._weights.load_rate and history.counts[0] > history.lags
+        return history.means if filtered else self.means
+
+    def input(self, history: History, reference: Array, reach: float, limits: Limits) -> Array:
+        """The input that the law asks for, without dither.
+
+        It leans on gains that the data do not support by at most `reach` dither amplitudes,
+        which is enough to find out whether they are real. Where a limit binds, the other
+        inputs make up for it as far as they can.
+        """
+        centre, na = self.centre(history), self._orders[0]
+        steady = _steady(
+            self.predictor, self.target, self.hoped, centre, reference, self._per_amplitude, reach
+        )
+        if not limits.active:
+            return _input(self.feedback, history.past, steady, na)
+        if not within(steady[len(reference) :], limits.lower, limits.upper):
+            steady = self._feasible(steady, limits)
+        u = _input(self.feedback, history.past, steady, na)
+        lower, upper = limits.window(history.u)
+        if within(u, lower, upper) or not np.isfinite(u).all():
+            return u
+        cost = self.move_root.T @ self._unscale
+        inside = np.clip(u, lower, upper)
+        move = bounded_least_squares(cost, cost @ (u - inside), lower - inside, upper - inside)
+        return inside + move
+
+    def _feasible(self, steady: Array, limits: Limits) -> Array:
+        """The steady state within the limits whose outputs are nearest to those of `steady`."""
+        if not np.isfinite(steady).all():
+            return steady
+        n, m, (na, nb, _) = len(self.noise), len(self.feedback), self._orders
+        static_y = self.predictor[:, : na * n].reshape(n, na, n).sum(axis=1)
+        static_u = self.predictor[:, na * n :].reshape(n, nb, m).sum(axis=1)
+        # Noise-scaled units; the tiny shift gives an integrator a large gain instead of none.
+        level = np.sqrt(self.noise)[:, None]
+        leak = (1 + 1e-9) * np.eye(n) - static_y * level.T / level
+        gain = np.linalg.solve(leak, static_u / level)
+        if self._weights.Q.size:
+            values, vectors = np.linalg.eigh(self._weights.Q)
+            gain = (vectors * np.sqrt(np.abs(values))).T @ (level * gain)
+        tie_break = 1e-4 * (np.linalg.norm(gain @ self._weights.input_root) or 1.0)
+        cost = np.vstack([gain, tie_break * self._unscale])
+        inside = np.clip(steady[n:], limits.lower, limits.upper)
+        u = inside + bounded_least_squares(
+            cost, cost @ (steady[n:] - inside), limits.lower - inside, limits.upper - inside
+        )
+        change = np.linalg.solve(leak, static_u @ (u - steady[n:]) / level[:, 0])
+        return np.concatenate([steady[:n] + level[:, 0] * change, u])
+
+    def to_statespace(self, dt: float) -> control.StateSpace:
+        """The law without its limits and constants. The state is the past and the load."""
+        import control
+
+        n, (m, size), (na, nb, nk) = len(self.noise), self.feedback.shape, self._orders
+        rate, outputs = self._weights.load_rate, na * n
+        # Each signal is written as its rows of the map from [past, load, y, r].
+        past, load, y, r = np.split(np.eye(size + 3 * n), [size, size + n, size + 2 * n])
+        phi = np.vstack([past[:outputs], past[outputs + (nk - 1) * m :]])
+        load = (1 - rate) * load + rate * (y - self.predictor @ phi) if rate else 0 * load
+        y_past = np.vstack([y, past])[:outputs]
+        # The state holds u[k-1] in front already, as `History` does after taking in y[k].
+        u_past = past[outputs:]
+        y_steady, u_steady = np.split(self.target[:, :-1] @ np.vstack([r, load]), [n])
+        resting = np.vstack([y_steady] * na + [u_steady] * (nk + nb - 1))
+        u = u_steady - self.feedback @ (np.vstack([y_past, u_past]) - resting)
+        states = size + (n if rate else 0)
+        update = np.vstack([y_past, np.vstack([u, u_past])[: size - outputs], load])[:states]
+        return control.ss(
+            update[:, :states],
+            update[:, size + n :],
+            u[:, :states],
+            u[:, size + n :],
+            dt,
+            inputs=[f"{name}[{i}]" for name in "yr" for i in range(n)],
+            outputs=[f"u[{i}]" for i in range(m)],
+        )
+
+
+@jit.kernel
+def _steady(
+    predictor: Array,
+    target: Array,
+    hoped: Array,
+    centre: Array,
+    reference: Array,
+    per_amplitude: Array,
+    reach: float,
+) -> Array:
+    n, d = predictor.shape
+    given = np.empty(2 * n + 1)
+    for j in range(n):
+        given[j] = reference[j]
+        given[n + j] = centre[d + j] - jit.dot(predictor[j], centre[:d])
+    given[2 * n] = 1.0
+    steady, further = np.empty(len(target)), np.empty(len(target))
+    distance = 0.0
+    for i in range(len(target)):
+        steady[i] = jit.dot(target[i], given)
+        further[i] = jit.dot(hoped[i], given) - steady[i]
+        if i >= n:
+            distance += (further[i] * per_amplitude[i - n]) ** 2
+    if distance > 0.0:
+        jit.add_scaled(steady, min(1.0, reach / math.sqrt(distance)), further)
+    return steady
+
+
+@jit.kernel
+def _input(feedback: Array, past: Array, steady: Array, na: int) -> Array:
+    m = len(feedback)
+    n = len(steady) - m
+    deviation, u = np.empty(len(past)), np.empty(m)
+    for i in range(len(past)):
+        deviation[i] = past[i] - steady[i % n if i < na * n else n + (i - na * n) % m]
+    for i in range(m):
+        u[i] = steady[n + i] - jit.dot(feedback[i], deviation)
+    return u

@@ -1,0 +1,484 @@
+"""The self-tuning regulator."""
+
+from __future__ import annotations
+
+import copy
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adaptivelr import (
+    ARXModel,
+    Estimate,
+    LowRankIdentifier,
+    WeightedNuclearNorm,
+    blocks,
+    checks,
+)
+
+from . import checkpoint
+from .designs import LinearQuadratic, MinimumVariance
+from .dither import DiminishingDither, WhiteNoise
+from .history import History
+from .law import Law
+from .limits import Limits, within
+from .supervisor import Event, Status, Supervisor
+from .synthesis import ACCEPTED
+from .zeros import unstable_zero
+
+if TYPE_CHECKING:
+    import control
+
+Array = checks.Array
+
+#: The limit on ``max(na, nk + nb - 1) * (noutputs + ninputs)``, which bounds all the memory.
+MOST_PAST = 4096
+
+
+class SelfTuningRegulator:
+    """Identifies a low-rank ARX plant while it controls it. `step` is all that a rig needs.
+
+    With no model it first probes the plant with the dither around `u0`. From then on it
+    redesigns its law from the newest estimate at each sample.
+
+    Parameters
+    ----------
+    noutputs, ninputs : int
+        The plant's size.
+    na, nb, nk : int
+        The orders and the delay of the `ARXModel` to identify.
+    design : LinearQuadratic or MinimumVariance, optional
+        By default ``LinearQuadratic()``.
+    dither : float, (ninputs,) array or DiminishingDither, optional
+        The starting amplitude, in input units: a move whose effect is well above the noise,
+        and that the plant can take. By default it is a tenth of the range from `u_min` to
+        `u_max`, and 1 without such a range.
+    u0 : float or (ninputs,) array, optional
+        The operating point, within the limits. By default zero, or the limit nearest to it.
+    u_min, u_max : float or (ninputs,) array, optional
+        Limits on the input, dither included.
+    rank, forgetting
+        As in `LowRankIdentifier`.
+    seed : int, optional
+        The dither's seed.
+    rate_limit : float or (ninputs,) array, optional
+        The largest change of the input from one sample to the next, dither included.
+    initial_model : ARXModel, optional
+        Control by this model, instead of probing, until the estimate is good enough.
+    fallback : callable or controller, optional
+        Or by ``fallback(y, reference)`` or ``fallback.step(y, reference)``, which returns u.
+        A plant that is unstable in open loop needs one of these two.
+    adapt : bool
+        While False, nothing is learnt, the law stays as it is and there is no dither.
+    dt : float, optional
+        The sample time to give `model`. `simulate` fills it in from the plant.
+    """
+
+    def __init__(
+        self,
+        noutputs: int,
+        ninputs: int,
+        na: int,
+        nb: int,
+        nk: int = 1,
+        design: LinearQuadratic | MinimumVariance | None = None,
+        dither: ArrayLike | DiminishingDither | None = None,
+        u0: ArrayLike | None = None,
+        u_min: ArrayLike | None = None,
+        u_max: ArrayLike | None = None,
+        rank: Literal["auto"] | int | WeightedNuclearNorm = "auto",
+        forgetting: float = 1.0,
+        seed: int | None = None,
+        *,
+        rate_limit: ArrayLike | None = None,
+        initial_model: ARXModel | None = None,
+        fallback: Any = None,
+        adapt: bool = True,
+        dt: float | None = None,
+    ) -> None:
+        n, m = checks.integer("noutputs", noutputs, 1), checks.integer("ninputs", ninputs, 1)
+        na, nb = checks.integer("na", na), checks.integer("nb", nb, 1)
+        nk = checks.integer("nk", nk, 1)
+        if max(na, nk + nb - 1) * (n + m) > MOST_PAST:
+            raise ValueError(
+                f"max(na, nk + nb - 1) * (noutputs + ninputs) must be at most {MOST_PAST}, "
+                f"got {max(na, nk + nb - 1)} * ({n} + {m})"
+            )
+        self.noutputs, self.ninputs, self.na, self.nb, self.nk = n, m, na, nb, nk
+        self.adapt, self.dt = bool(adapt), dt
+        self._limits = limits = Limits(m, u_min, u_max, rate_limit)
+        self._u0 = _operating_point(u0, limits)
+        self._dither = _as_dither(dither, limits)
+        self._design = _as_design(design)
+        self._initial, self._fallback = initial_model, fallback
+        self._check_start()
+
+        amplitude = checks.vector("dither", self._dither.amplitude, m)
+        self._scale = np.where(amplitude > 0, amplitude, amplitude.max() or 1.0)
+        weights = self._design._weights(n, self._scale)
+        self._history = History(n, na, nb, nk, self._u0, weights.load_rate)
+        d = self._history.d
+        self._identifier = LowRankIdentifier(d, n, rank, forgetting, offset=True)
+        self._rank, self._forgetting = rank, float(forgetting)
+        self._noise = WhiteNoise(int(checks.generator("seed", seed).integers(2**63)), amplitude)
+        self._law = Law(n, (na, nb, nk), self._u0, amplitude, weights)
+        self._supervisor = Supervisor(d, n, initial_model is not None or fallback is not None)
+        self._manual = self._u0.copy()
+        self._estimate: Estimate | None = None
+        if initial_model is not None:
+            if self._law.from_model(initial_model) != ACCEPTED:
+                raise ValueError(
+                    "initial_model must be one that its inputs can move and stabilise, "
+                    f"got {initial_model!r}"
+                )
+            self._check_zeros()
+
+    def __repr__(self) -> str:
+        return f"<SelfTuningRegulator: {self.noutputs} x {self.ninputs}, {self.status}>"
+
+    def step(
+        self,
+        y: ArrayLike,
+        reference: ArrayLike,
+        *,
+        applied: ArrayLike | None = None,
+        manual: ArrayLike | None = None,
+    ) -> Array:
+        """Take in y[k] and return u[k], which is always finite and within the limits.
+
+        Parameters
+        ----------
+        y : (noutputs,) array
+            A NaN is a lost measurement: it is bridged by the model and not learnt from.
+        reference : float or (noutputs,) array
+            What is wanted of ``y[k + nk]``.
+        applied : (ninputs,) array, optional
+            The input that the plant really got at the previous sample, if not the one returned.
+        manual : (ninputs,) array, optional
+            Manual mode: return this input, within the limits, and go on learning. Afterwards
+            the law takes over smoothly.
+        """
+        reference, manual = self._checked(reference, manual)
+        self.observe(y, applied=applied)
+        if self.adapt:
+            self.adopt(self._identifier.estimate())
+        return self._act(reference, manual)
+
+    def observe(self, y: ArrayLike, applied: ArrayLike | None = None) -> None:
+        """The first part of `step`: take in `y`, after the input `applied`, and learn from it."""
+        history, law, memory = self._history, self._law, self._supervisor.memory
+        y = checks.vector("y", y, self.noutputs, allow_nonfinite=True)
+        if applied is not None:
+            history.u[:] = checks.vector("applied", applied, self.ninputs)
+        missing, whole, surprise = history.take_in(y, law.predictor, law.centre(history), law.noise)
+        memory.step += 1
+        learn = whole and self.adapt
+        self._supervisor.watch(missing, surprise if learn else 0.0)
+        if learn:
+            phi = history.row[: history.d]
+            self._identifier.update(phi, y)
+            if self._dither.clock == "energy":
+                memory.energy = min(memory.energy + float(phi @ phi), 1e300)
+
+    def recover(self) -> Estimate:
+        """The second part of `step`: the low-rank estimate from the samples so far."""
+        return self._identifier.estimate()
+
+    def adopt(self, estimate: Estimate) -> None:
+        """The third part of `step`: redesign from an `estimate` that `recover` gave."""
+        shapes = self._history.d + self.noutputs + 1, self.noutputs
+        if not isinstance(estimate, Estimate) or shapes != (
+            len(estimate.factor),
+            len(estimate.sigma),
+        ):
+            raise ValueError(f"estimate must be one that recover gave, got {estimate!r}")
+        if not self.adapt:
+            return
+        self._estimate, supervisor = estimate, self._supervisor
+        needed = supervisor.needed(estimate.samples)
+        if needed is not None:
+            supervisor.judge(self._law.from_estimate(estimate, needed))
+            memory = supervisor.memory
+            if memory.startup and memory.step >= memory.zeros_due and estimate.rank:
+                self._check_zeros()
+
+    def act(self, reference: ArrayLike, manual: ArrayLike | None = None) -> Array:
+        """The last part of `step`: the input for `reference`, or the `manual` one."""
+        return self._act(*self._checked(reference, manual))
+
+    @property
+    def u0(self) -> Array:
+        """The operating point."""
+        return self._u0.copy()
+
+    @property
+    def dt(self) -> float | None:
+        """The sample time, if known."""
+        return self._dt
+
+    @dt.setter
+    def dt(self, value: float | None) -> None:
+        self._dt = None if value is None else checks.number("dt", value, above=0)
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The newest estimate that has been adopted."""
+        return self._estimate
+
+    @property
+    def model(self) -> ARXModel:
+        """The newest estimate as a model, or the initial model while that is in charge."""
+        initial = self._initial
+        if initial is not None and not self._supervisor.memory.startup:
+            return initial
+        return ARXModel.from_estimate(
+            self._estimate or self._fresh_estimate(),
+            self.na,
+            self.nb,
+            self.nk,
+            self._period(),
+            inputs=initial and initial.inputs,
+            outputs=initial and initial.outputs,
+        )
+
+    @property
+    def events(self) -> list[Event]:
+        """The last thousand events, oldest first. Each has a `step`, a `kind` and a `reason`."""
+        return list(self._supervisor.events)
+
+    @property
+    def status(self) -> Status:
+        """The phase, the rank, the excitation and the dither's level; print it to read it."""
+        memory, events = self._supervisor.memory, self._supervisor.events
+        estimate = self._estimate or self._fresh_estimate()
+        if memory.manual == 1:
+            phase = "manual"
+        elif memory.startup:
+            phase = "adaptive" if self.adapt else "frozen"
+        elif self._initial is not None:
+            phase = "initial model"
+        else:
+            phase = "probing" if self._fallback is None else "fallback"
+        level = self._level() if self.adapt and phase != "manual" else 0.0
+        last = events[-1] if events else None
+        return Status(phase, int(memory.step) + 1, estimate.rank, *estimate.excitation, level, last)
+
+    def to_statespace(self) -> control.StateSpace:
+        """The law in force, frozen, with inputs ``y[i]`` and ``r[i]`` and outputs ``u[i]``.
+
+        It relates deviations from an equilibrium, and has neither limits nor dither. Its sign
+        is that of ``u = K(y, r)``, so close the loop with positive feedback.
+        """
+        if not self._law.noise.any():
+            raise ValueError(f"to_statespace needs a designed law, but the status is {self.status}")
+        return self._law.to_statespace(self._period())
+
+    def to_iosystem(
+        self, dt: float | None = None, *, name: str | None = None
+    ) -> tuple[control.NonlinearIOSystem, Array]:
+        """A copy of the regulator as a python-control block, and the block's initial state.
+
+        Its inputs are ``y[i]`` and ``r[i]``, its outputs ``u[i]``. It adapts and dithers as
+        `step` would from now on, and leaves this regulator alone.
+
+        Parameters
+        ----------
+        dt : float, optional
+            The sample time, by default the regulator's, or else 1.
+        name : str, optional
+            The system's name.
+        """
+        if hasattr(self._fallback, "step") and not self._supervisor.memory.startup:
+            raise ValueError(
+                "fallback must be a function without memory to run inside python-control, "
+                f"got {self._fallback!r}"
+            )
+        n = self.noutputs
+        return blocks.iosystem(
+            self,
+            lambda regulator, signals: regulator.step(signals[:n], signals[n:]),
+            inputs=[f"{signal}[{i}]" for signal in "yr" for i in range(n)],
+            outputs=[f"u[{i}]" for i in range(self.ninputs)],
+            dt=self._period() if dt is None else dt,
+            name=name,
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint to `path`, atomically, as a versioned ``.npz`` with no pickle."""
+        sizes = "noutputs", "ninputs", "na", "nb", "nk", "u0", "adapt", "dt"
+        arguments = {name: getattr(self, name) for name in sizes} | {
+            "design": self._design,
+            "dither": self._dither,
+            "u_min": self._limits.lower,
+            "u_max": self._limits.upper,
+            "rate_limit": self._limits.rate,
+            "rank": self._rank,
+            "forgetting": self._forgetting,
+            "initial_model": self._initial,
+            "fallback": None if self._supervisor.memory.startup else self._fallback,
+        }
+        checkpoint.write(path, arguments, self._noise.key, self.get_state(), self.events)
+
+    @classmethod
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        fallback: Any = None,
+        rank: WeightedNuclearNorm | None = None,
+    ) -> SelfTuningRegulator:
+        """The regulator saved at `path`. It goes on with the inputs that it would have given.
+
+        A file holds no code, so give again a `fallback` that was still in charge, and a `rank`
+        rule whose schedule is a function.
+        """
+        with checkpoint.reading(path, {"fallback": fallback, "rank": rank}) as contents:
+            arguments, key, state, events = contents
+            regulator = cls(**arguments)
+            regulator.set_state(state)
+        regulator._noise.key = key
+        regulator._supervisor.events.clear()
+        regulator._supervisor.events.extend(events)
+        return regulator
+
+    def get_state(self) -> dict[str, Array]:
+        """A copy of every number that the regulator remembers, in arrays of fixed shapes."""
+        return {
+            f"{part}.{name}": values.copy()
+            for part, arrays in self._parts().items()
+            for name, values in arrays.items()
+        }
+
+    def set_state(self, state: Mapping[str, ArrayLike]) -> None:
+        """Continue from a `state` that a regulator with the same settings gave."""
+        parts = self._parts()
+        flat = {f"{part}.{k}": v for part, arrays in parts.items() for k, v in arrays.items()}
+        checks.assign("state", flat, state)
+        self._identifier.set_state(parts["identifier"])
+        self._supervisor.set_state(parts["supervisor"])
+        self._estimate = None
+
+    def _parts(self) -> dict[str, dict[str, Array]]:
+        return {
+            "identifier": self._identifier.get_state(),
+            "supervisor": self._supervisor.get_state(),
+            "history": self._history.state,
+            "law": self._law.state,
+            "manual": {"u": self._manual},
+        }
+
+    def _checked(self, reference: ArrayLike, manual: ArrayLike | None) -> tuple[Array, Any]:
+        return (
+            checks.vector("reference", reference, self.noutputs),
+            None if manual is None else checks.vector("manual", manual, self.ninputs),
+        )
+
+    def _act(self, reference: Array, manual: Array | None) -> Array:
+        history, supervisor = self._history, self._supervisor
+        if manual is None:
+            u = self._automatic(reference)
+            if supervisor.memory.manual:
+                u += supervisor.manual_share(False) * (self._manual - u)
+        else:
+            supervisor.manual_share(True)
+            u = manual
+        finite = checks.is_finite(u)
+        supervisor.note_input(finite)
+        if not finite:
+            u = history.u.copy()
+        if self._limits.active:
+            lower, upper = self._limits.window(history.u)
+            u = np.minimum(np.maximum(u, lower), upper)
+        if manual is not None:
+            self._manual[:] = u
+        history.u[:] = u
+        return u
+
+    def _automatic(self, reference: Array) -> Array:
+        """The input of whoever is in charge, with the dither."""
+        history, memory = self._history, self._supervisor.memory
+        if memory.startup or self._initial is not None:
+            reach = (1.0 + self._supervisor.age()) ** -0.25 if self.adapt else 0.0
+            u = self._law.input(history, reference, reach, self._limits)
+        elif self._fallback is not None:
+            answer = getattr(self._fallback, "step", self._fallback)(
+                history.row[history.d :].copy(), reference
+            )
+            u = checks.vector("the fallback's input", answer, self.ninputs, allow_nonfinite=True)
+        else:
+            u = self._u0.copy()
+        if self.adapt:
+            u += self._level() * self._noise.at(max(int(memory.step), 0))
+        return u
+
+    def _level(self) -> float:
+        memory, forgetting = self._supervisor.memory, self._forgetting
+        window = 1 / ((1 - forgetting) * (memory.startup or 1)) if forgetting < 1 else math.inf
+        exposure = self._law.exposure.item()
+        return self._dither._level(self._supervisor.age(), window, memory.energy, exposure)
+
+    def _period(self) -> float:
+        return self._dt or (1.0 if self._initial is None else self._initial.dt)
+
+    def _fresh_estimate(self) -> Estimate:
+        """An estimate from a copy, since making one moves the directions being tracked."""
+        return copy.deepcopy(self._identifier).estimate()
+
+    def _check_zeros(self) -> None:
+        """Warn once of an unstable zero. The check is costly, so it is made ever more rarely."""
+        memory = self._supervisor.memory
+        memory.zeros_due = checks.LARGEST
+        if not isinstance(self._design, MinimumVariance):
+            return
+        zero = unstable_zero(self.model, self._scale)
+        if zero is None:
+            memory.zeros_due = memory.step + min(memory.step / 2, 1000)
+            return
+        reason = (
+            f"the model has a zero of radius {abs(zero):.2f}, outside the unit circle, which "
+            "MinimumVariance cannot cancel; use LinearQuadratic"
+        )
+        self._supervisor.record("unstable zero", reason)
+        warnings.warn(reason, UserWarning, stacklevel=4)
+
+    def _check_start(self) -> None:
+        model, fallback = self._initial, self._fallback
+        if model is not None and fallback is not None:
+            raise ValueError("give either initial_model or fallback, got both")
+        if not (fallback is None or callable(getattr(fallback, "step", fallback))):
+            raise ValueError(
+                f"fallback must be a function of (y, reference) or have step, got {fallback!r}"
+            )
+        sizes = {name: getattr(self, name) for name in ("noutputs", "ninputs", "na", "nb", "nk")}
+        if model is not None and not (
+            isinstance(model, ARXModel) and all(getattr(model, k) == v for k, v in sizes.items())
+        ):
+            wanted = ", ".join(f"{name}={size}" for name, size in sizes.items())
+            raise ValueError(f"initial_model must be an ARXModel with {wanted}, got {model!r}")
+
+
+def _operating_point(u0: ArrayLike | None, limits: Limits) -> Array:
+    if u0 is None:
+        return np.clip(0.0, limits.lower, limits.upper)
+    point = checks.vector("u0", u0, len(limits.lower))
+    if not within(point, limits.lower, limits.upper):
+        raise ValueError(f"u0 must lie from u_min {limits.lower} to u_max {limits.upper}, got {u0}")
+    return point
+
+
+def _as_dither(dither: ArrayLike | DiminishingDither | None, limits: Limits) -> DiminishingDither:
+    if dither is None:
+        span = limits.upper - limits.lower
+        dither = np.where(np.isfinite(span), span / 10, 1.0)
+    return dither if isinstance(dither, DiminishingDither) else DiminishingDither(dither)
+
+
+def _as_design(design: Any) -> LinearQuadratic | MinimumVariance:
+    if not isinstance(design, LinearQuadratic | MinimumVariance | None):
+        raise ValueError(f"design must be a LinearQuadratic or a MinimumVariance, got {design!r}")
+    return design or LinearQuadratic()
