@@ -206,7 +206,7 @@ class ARXModel:
 
         if self._origin.spectrum is None:
             raise ValueError("plot_singular_values needs an identified model, got a given one")
-        return plot_spectrum(*self._origin.spectrum, self.rank)
+        return plot_spectrum(self._origin.spectrum[0], self._origin.spectrum[1], self.rank)
 
     def poles(self) -> Array:
         """The poles of the realisation. The model is stable if all lie inside the unit circle."""

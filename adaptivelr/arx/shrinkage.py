@@ -101,7 +101,7 @@ def _leaves_own_past(estimate: Estimate) -> bool:
     last = evidence.R[:, :n] - signals @ (signals.T @ evidence.R[:, :n])
     last = _unit(last, evidence.norms[evidence.lead :][:n])
     errors = _unit(_errors(estimate), evidence.norms[-n:])
-    correlations = np.vecdot(last, errors[: evidence.d], axis=0)
+    correlations = np.vecdot(last.T, errors[: evidence.d].T)
     covariance = (last.T @ last) * (errors.T @ errors) / evidence.effective
     score = correlations @ np.linalg.lstsq(covariance, correlations, rcond=1e-8)[0]
     return bool(score > chdtri(n, FALSE_ALARMS))

@@ -26,15 +26,15 @@ class Correlation:
     band: Array
     _level: float
 
-    def stands_out(self, lags: Array) -> Array:
-        """For each channel or pair, whether one of the chosen `lags` is beyond chance.
+    def _beyond_chance(self, lags: Array) -> Array:
+        """For each channel or pair, whether it stands out at one of the chosen `lags`.
 
         The band is widened for the number of values looked at, so that a good model passes
         as a whole with the probability that the band has for one value.
         """
         values = np.abs(self.values[lags])
         widening = _quantile(1 - (1 - self._level) / values.size) / _quantile(self._level)
-        return np.any(values > widening * self.band, axis=0)
+        return values.max(axis=0) > widening * self.band
 
 
 def correlations(
@@ -42,7 +42,7 @@ def correlations(
 ) -> tuple[Correlation, Correlation]:
     """The residuals' autocorrelation, from lag 0, and their correlation with the inputs."""
     (e, counts), (v, _) = _standardised(residuals), _standardised(u)
-    span = np.arange(lags + 1)
+    span = range(lags + 1)
     own_e, own_v = (
         np.array([np.einsum("ki,ki->i", *_pairs(s, s, age, lag)) for lag in span]) for s in (e, v)
     )
@@ -52,10 +52,10 @@ def correlations(
     before = [np.einsum("ki,kj->ij", *_pairs(e, v, age, lag), optimize=True) for lag in span]
     white = _quantile(level) / np.sqrt(np.maximum(counts, 1))
     # Bartlett's formula, with a taper that keeps the variance positive.
-    taper = 1 - span[1:, None] / (lags + 1)
+    taper = 1 - np.array(span[1:])[:, None] / (lags + 1)
     spread = np.sqrt(np.maximum(1 + 2 * (taper * own_e[1:]).T @ own_v[1:], 0))
     return (
-        Correlation(span, own_e, white, level),
+        Correlation(np.array(span), own_e, white, level),
         Correlation(
             np.arange(-lags, lags + 1), np.array(after + before), white[:, None] * spread, level
         ),

@@ -4,7 +4,7 @@ An input excites the plant only with the part of it that nothing else in the log
 part is nil for a constant, a lone sinusoid, a copy of another input, or feedback with no dither.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -29,11 +29,13 @@ def diagnose(records: Records, model: ARXModel, samples: int) -> str | None:
             "log more rows or lower the orders"
         )
     findings = _input_findings(records, model)
-    if stuck := _named(model.outputs, np.nanmin(records.y, 0) == np.nanmax(records.y, 0)):
+    if stuck := _listed(
+        np.array(model.outputs)[np.nanmin(records.y, 0) == np.nanmax(records.y, 0)]
+    ):
         findings.append(f"{stuck}: never moves (leave it out)")
     if not findings and model.stderr is not None:
         channels = np.array([*model.outputs * model.na, *model.inputs * model.nb])
-        if names := _listed(dict.fromkeys(channels[np.isinf(model.stderr[:, 0])])):
+        if names := _listed(channels[np.isinf(model.stderr[:, 0])]):
             findings.append(
                 f"{names}: lags repeat each other, so their coefficients are not unique "
                 "(lower the orders, or leave out a channel)"
@@ -56,37 +58,35 @@ def _input_findings(records: Records, model: ARXModel) -> list[str]:
         factor, _, lengths = standard_factor(terms, rows)
     channels = np.array([*model.outputs * (depth + 1), *model.inputs * (depth + 1)])
     first_input, reasons = (depth + 1) * n, dict[str, list[str]]()
-    for j in np.flatnonzero(factor.diagonal()[-m:] < FORETOLD):
+    for j, name in enumerate(model.inputs):
         column = width - m + j
+        if factor[column, column] >= FORETOLD:
+            continue
         if np.isinf(lengths[column]):
             reason = "never moves (move it, or leave it out)"
-        elif _sources(factor, np.arange(first_input + j, column, m), column) is not None:
+        elif len(_sources(factor, range(first_input + j, column, m), column)):
             reason = "follows from its own past, as one sinusoid does (use a richer signal)"
-        elif (found := _sources(factor, np.arange(first_input, column), column)) is not None:
-            others = dict.fromkeys(name for name in channels[found] if name != model.inputs[j])
-            reason = f"follows from {_listed(others)} (move the inputs independently)"
+        elif len(found := _sources(factor, range(first_input, column), column)):
+            others = _listed(channels[found][channels[found] != name])
+            reason = f"follows from {others} (move the inputs independently)"
         else:
-            found = _sources(factor, np.arange(column), column, within=np.inf)
-            outputs = dict.fromkeys(channels[found[found < first_input]])
+            found = _sources(factor, range(column), column)
             reason = (
-                f"follows from {_listed(outputs) or 'the outputs'}, as under feedback with no "
-                "dither (add a dither, or move the set point)"
+                f"follows from {_listed(channels[found[found < first_input]]) or 'the outputs'}, "
+                "as under feedback with no dither (add a dither, or move the set point)"
             )
-        reasons.setdefault(reason, []).append(model.inputs[j])
+        reasons.setdefault(reason, []).append(name)
     return [f"{_listed(names)}: {reason}" for reason, names in reasons.items()]
 
 
-def _sources(factor: Array, among: Array, column: int, within: float = FORETOLD) -> Array | None:
-    """The columns `among` that matter in foretelling `column`; None if they do not foretell it."""
+def _sources(factor: Array, among: range, column: int) -> Array:
+    """The columns `among` that matter in foretelling `column`; none if they do not foretell it."""
     weights = np.linalg.lstsq(factor[:, among], factor[:, column], rcond=1e-6)[0]
-    if np.linalg.norm(factor[:, among] @ weights - factor[:, column]) >= within:
-        return None
-    return among[np.abs(weights) > 0.05 * np.abs(weights).max()]
-
-
-def _named(names: Sequence[str], chosen: Array) -> str:
-    return _listed(name for name, wanted in zip(names, chosen, strict=True) if wanted)
+    foretold = np.linalg.norm(factor[:, among] @ weights - factor[:, column]) < FORETOLD
+    return np.array(among, int)[
+        foretold & (np.abs(weights) > 0.05 * np.abs(weights).max(initial=0))
+    ]
 
 
 def _listed(names: Iterable[str]) -> str:
-    return ", ".join(names)
+    return ", ".join(dict.fromkeys(names))

@@ -119,8 +119,8 @@ def fit_arx(
 def _choices(name: str, order: Order, least: int) -> list[int] | None:
     if order is None:
         return None
-    several = isinstance(order, Iterable) and not isinstance(order, str)
-    values = {checks.integer(name, v, least, MOST_COLUMNS) for v in (order if several else [order])}
+    asked = order if isinstance(order, Iterable) and not isinstance(order, str) else [order]
+    values = {checks.integer(name, value, least, MOST_COLUMNS) for value in asked}
     if not values:
         raise ValueError(f"{name} must hold at least one value to choose from, got {order!r}")
     return sorted(values)
@@ -128,7 +128,7 @@ def _choices(name: str, order: Order, least: int) -> list[int] | None:
 
 def _refuse_empty(records: Records, inputs: Sequence[str], outputs: Sequence[str]) -> None:
     for name, signal, labels in ("u", records.u, inputs), ("y", records.y, outputs):
-        if empty := [labels[j] for j in np.flatnonzero(np.isnan(signal).all(axis=0))]:
+        if empty := np.array(labels)[np.isnan(signal).all(axis=0)].tolist():
             raise ValueError(f"{name} must have values in every channel, got none in {empty}")
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..arx import ARXModel
 from ..arx.regressors import CHUNK_ROWS, memory
 from ..checks import Array
-from .records import Records, ages
+from .records import Records, ages, incomplete
 
 
 def one_step(model: ARXModel, records: Records) -> Array:
@@ -40,9 +40,9 @@ def free_run(model: ARXModel, records: Records) -> Array:
     """
     lags, u, y = memory(model.na, model.nb, model.nk), records.u, records.y
     simulated = np.full(y.shape, np.nan)
-    holes = np.isnan(u).any(axis=1)
+    holes = incomplete(u)
     stops = np.append(np.flatnonzero(holes | (records.age == 0)), len(y))
-    measured = ages(np.append(True, np.isnan(y[:-1]).any(axis=1) | holes[:-1]))
+    measured = ages(np.append(True, incomplete(y[:-1]) | holes[:-1]))
     starts = np.flatnonzero((np.minimum(measured, records.age) >= lags) & ~holes)
     ends, firsts = np.unique(stops[np.searchsorted(stops, starts)], return_index=True)
     for start, end in zip(starts[firsts], ends, strict=True):

@@ -61,7 +61,7 @@ def _reach(records: Records) -> int:
     """The longest lag that leaves most rows usable, despite the records' ends and their holes."""
     usable = np.cumsum(np.bincount(records.history, minlength=2)[::-1])[::-1][1:]
     lags = np.arange(1, len(usable) + 1)
-    return max(np.count_nonzero((usable >= min(0.4 * usable[0], 2000)) & (usable >= 8 * lags)), 1)
+    return max(int(np.sum(usable >= np.maximum(min(0.4 * usable[0], 2000), 8 * lags))), 1)
 
 
 def _compare(
@@ -80,7 +80,7 @@ def _compare(
     outputs = basis[:, : max(np.count_nonzero(sizes > 1e-6), 1)]
     tables = []
     for na in nas:
-        rest = np.linalg.qr(np.hstack([factor[na * n :, past:-n], outputs[na * n :]]), mode="r")
+        rest = _triangle(factor[na * n :, past:-n], outputs[na * n :])
         for nk in (nk for nk in nks if nk in lags):
             run = next(count for count in itertools.count() if nk + count not in lags)
             counts = np.array([nb for nb in nbs if nb <= run])
@@ -104,10 +104,14 @@ def _compare(
 def _unexplained(inputs: Array, outputs: Array, m: int) -> Array:
     """1 - ρ², smallest first, after each further `m` columns of `inputs`."""
     size, n = inputs.shape[1], outputs.shape[1]
-    fitted = np.linalg.qr(np.hstack([inputs, outputs]), mode="r")[:, size:]
+    fitted = _triangle(inputs, outputs)[:, size:]
     by_lag = fitted[m:size].reshape(-1, m, n)
     scatters = np.concatenate([by_lag.mT @ by_lag, [fitted[size:].T @ fitted[size:]]])
     return np.linalg.eigvalsh(np.cumsum(scatters[::-1], axis=0)[::-1]).clip(_EXACT, 1.0)
+
+
+def _triangle(inputs: Array, outputs: Array) -> Array:
+    return np.asarray(np.linalg.qr(np.hstack([inputs, outputs]), mode="r"))
 
 
 def _scores(shares: Array, d: Array, lags: Array, samples: int) -> tuple[Array, Array]:

@@ -38,9 +38,9 @@ class Records:
     @cached_property
     def history(self) -> Array:
         """For each row, how many complete rows lead up to it within its record."""
-        broken = np.isnan(self.u).any(axis=1) | np.isnan(self.y).any(axis=1)
+        broken = incomplete(self.u) | incomplete(self.y)
         run = np.minimum(self.age, ages(np.append(True, broken[:-1])))
-        return np.where(np.isnan(self.y).any(axis=1), 0, run)
+        return np.where(incomplete(self.y), 0, run)
 
     def spans(self) -> list[slice]:
         """The rows of each record."""
@@ -51,10 +51,15 @@ class Records:
         """The rows for which all `terms` lie within the record and none is missing."""
         usable = self.age >= max(max(lags, default=0) for _, lags in terms)
         for signal, lags in terms:
-            holes = np.isnan(signal).any(axis=1)
+            holes = incomplete(signal)
             for lag in lags if holes.any() else ():
                 usable &= ~np.roll(holes, lag)
         return np.flatnonzero(usable)
+
+
+def incomplete(signal: Array) -> Array:
+    """For each row, whether a value is missing."""
+    return np.isnan(signal @ np.ones(signal.shape[1]))
 
 
 def ages(starts: Array) -> Array:
@@ -239,6 +244,7 @@ def _like(first: Records, part: Records, i: int) -> Records:
                 f"{name} must have the channels of the first record, {wanted or like.shape[1]}, "
                 f"got {found or values.shape[1]} in record {i}"
             )
-        reorder = wanted and found and wanted != found
-        signals.append(values[:, [found.index(label) for label in wanted]] if reorder else values)
+        if wanted and found and wanted != found:
+            values = values[:, [found.index(label) for label in wanted]]
+        signals.append(values)
     return Records(signals[0], signals[1], part.age, None, part.dt, first.inputs, first.outputs)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arx import ARXModel
@@ -15,7 +16,7 @@ from ..arx.regressors import memory
 from ..checks import Array
 from . import forecasts
 from .correlation import Correlation, correlations
-from .records import as_records
+from .records import Records, as_records
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,17 +82,23 @@ class Validation:
         fits = {label: _fit(self.measured, y) for label, y in self._forecasts.items()}
         return pd.DataFrame(fits, index=list(self.model.outputs))
 
-    def plot(self, outputs: Channels = None) -> Figure:
+    def plot(self, outputs: Channels = None, rows: slice = slice(None)) -> Figure:
         """Plot the measured outputs against the k-step prediction and the free run.
+
+        Without a free run, the one-step prediction is shown too.
 
         Parameters
         ----------
         outputs : names or numbers, optional
             The outputs to show; by default, all.
+        rows : slice
+            The stretch to show. The fits in the titles stay those of all rows.
         """
         from ..plots.validation import plot_comparison
 
-        return plot_comparison(self, _indices(outputs, self.model.outputs))
+        if not isinstance(rows, slice) or not len(self.time[rows]):
+            raise ValueError(f"rows must be a slice of the {len(self.time)} rows, got {rows!r}")
+        return plot_comparison(self, _indices(outputs, self.model.outputs), rows)
 
     def plot_residuals(self, outputs: Channels = None) -> Figure:
         """Plot the residuals' correlations with their bands; for many channels, as heat maps.
@@ -153,7 +160,7 @@ def validate(
             f"{memory(model.na, model.nb, model.nk)} complete ones, with no gap, "
             f"got {scored} such rows among {len(measured)}"
         )
-    if records.dt not in (None, 1.0) and not math.isclose(records.dt, model.dt, rel_tol=0.02):
+    if records.dt and records.dt != 1 and not math.isclose(records.dt, model.dt, rel_tol=0.02):
         notes.append(
             f"the data's index steps by {records.dt:g}, but the model's dt is {model.dt:g}"
         )
@@ -171,20 +178,35 @@ def validate(
     sizes = np.fmax.reduce(np.abs(measured))
     residuals[:, np.fmax.reduce(np.abs(residuals)) <= _EXACT * sizes] *= 0.0
     auto, cross = correlations(residuals, records.u, records.age, min(lags, scored - 1), level)
-    feedback = _chosen(model.inputs, cross.stands_out(cross.lags <= 0).any(axis=0))
+    feedback = _chosen(model.inputs, cross._beyond_chance(cross.lags <= 0).any(axis=0))
     notes += _residual_notes(model, auto, cross, feedback)
-    time = model.dt * np.arange(len(measured)) if records.dt in (None, 1.0) else records.time
-    time = model.dt * np.arange(len(measured)) if time is None else time
     return Validation(
-        model, horizon, time, measured, one_step, k_step, free_run, auto, cross, feedback, (*notes,)
+        model,
+        horizon,
+        _time(model, records),
+        measured,
+        one_step,
+        k_step,
+        free_run,
+        auto,
+        cross,
+        feedback,
+        (*notes,),
     )
+
+
+def _time(model: ARXModel, records: Records) -> Array:
+    """The time of each row. An index that steps by 1 is taken to count samples."""
+    if records.time is None:
+        return model.dt * np.arange(len(records.y))
+    return records.time * (model.dt if records.dt == 1 else 1.0)
 
 
 def _residual_notes(
     model: ARXModel, auto: Correlation, cross: Correlation, feedback: Sequence[str]
 ) -> list[str]:
-    notes, missed = [], cross.stands_out(cross.lags > 0)
-    if coloured := _chosen(model.outputs, auto.stands_out(auto.lags > 0)):
+    notes, missed = [], cross._beyond_chance(cross.lags > 0)
+    if coloured := _chosen(model.outputs, auto._beyond_chance(auto.lags > 0)):
         notes.append(
             f"the residuals of {_some(coloured)} are not white; a larger na may help, or "
             "instruments if the noise is coloured"
@@ -198,7 +220,7 @@ def _residual_notes(
     if feedback:
         notes.append(
             f"the residuals correlate with present or later values of {_some(feedback)}, as they "
-            "do under feedback; that is no fault of the model"
+            "do under feedback, which is no fault; in open loop it means direct feedthrough"
         )
     return notes
 
@@ -214,8 +236,8 @@ def _fit(measured: Array, predicted: Array) -> Array:
     return fits
 
 
-def _chosen(names: Sequence[str], mask: Array) -> tuple[str, ...]:
-    return tuple(names[j] for j in np.flatnonzero(mask))
+def _chosen(names: Sequence[str], mask: ArrayLike) -> tuple[str, ...]:
+    return tuple(np.array(names)[np.asarray(mask)].tolist())
 
 
 def _some(names: Sequence[str]) -> str:

@@ -22,29 +22,32 @@ if TYPE_CHECKING:
 
 _MOST_POINTS = 4000  # Per curve. A longer one is drawn by its envelope.
 _MOST_PANELS = 4  # Outputs, and inputs, whose correlations get a panel each.
-_FEEDBACK_LABEL = "lag (left of the line: input after residual, shows feedback)"
+_FEEDBACK_LABEL = "lag (left of the line the input comes later, which shows feedback)"
 
 
-def plot_comparison(result: Validation, outputs: Sequence[int]) -> Figure:
+def plot_comparison(result: Validation, outputs: Sequence[int], span: slice) -> Figure:
     """One panel per output, with its fits in the title."""
     columns = min(math.ceil(len(outputs) / 5), 4)
     rows = math.ceil(len(outputs) / columns)
     size = max(9, 3.6 * columns), 0.9 + (2.2 if rows < 4 else 1.5) * rows
     figure = plt.figure(figsize=size, layout="constrained")
-    fits, forecasts = result.fits, list(result._forecasts.items())
+    fits, time, font = result.fits, result.time[span], "medium" if columns == 1 else "small"
+    forecasts = [(label, y) for label, y in result._forecasts.items() if np.isfinite(y).any()][-2:]
+    if not np.isfinite(result.free_run).any():
+        forecasts.reverse()  # The one-step prediction goes on top of a k-step one that is wild.
     for place, j in enumerate(outputs):
         ax = figure.add_subplot(rows, columns, place + 1, sharex=figure.axes[0] if place else None)
-        ax.plot(*_envelope(result.time, result.measured[:, j]), "0.6", lw=1.6, label="measured")
-        for (label, y), colour in zip(forecasts[1:], ("C0", "C1"), strict=True):
-            if np.isfinite(y).any():
-                ax.plot(*_envelope(result.time, y[:, j]), colour, lw=0.8, label=label)
-        scores = ", ".join(f"{label} {fit:.0f} %" for label, fit in fits.iloc[j].dropna().items())
-        font = "medium" if columns == 1 else "x-small"
-        ax.set_title(
-            f"{result.model.outputs[j]}: {scores}", loc="left", size=font, parse_math=False
-        )
-        ax.tick_params(labelsize=font, labelbottom=place >= len(outputs) - columns)
+        ax.plot(*_envelope(time, result.measured[span, j]), "0.6", lw=1.8, label="measured")
         ax.margins(x=0)
+        low, high = ax.get_ylim()
+        for i, (label, y) in enumerate(forecasts):
+            ax.plot(*_envelope(time, y[span, j]), f"C{i}", lw=0.8, label=label)
+        # A forecast that runs away must not flatten the measurement.
+        ax.set_ylim(*np.clip(ax.get_ylim(), low - (high - low) / 2, high + (high - low) / 2))
+        scores = (f"{label} {_percent(fit)}" for label, fit in fits.iloc[j].dropna().items())
+        title = result.model.outputs[j] + (": " if columns == 1 else "\n") + ", ".join(scores)
+        ax.set_title(title, loc="left", size=font, parse_math=False)
+        ax.tick_params(labelsize=font, labelbottom=place >= len(outputs) - columns)
     handles = figure.axes[0].get_lines()
     figure.legend(handles=handles, loc="outside upper right", ncols=3, frameon=False)
     figure.supxlabel("time", size="medium")
@@ -94,6 +97,10 @@ def plot_spectrum(values: Array, thresholds: Array, rank: int) -> Figure:
     ax.grid(alpha=0.3)
     ax.legend()
     return figure
+
+
+def _percent(fit: float) -> str:
+    return f"{fit:.0f} %" if fit > -1000 else "< -999 %"
 
 
 def _stems(ax: Axes, lags: Array, values: Array, band: float) -> None:
