@@ -40,7 +40,7 @@ def tidy(cell: Cell) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """``Time (s)`` as ``Time`` and ``s``."""
-    found = _UNIT.search(name)
+    found = _UNIT.search(name.replace("（", "(").replace("）", ")"))
     return (name[: found.start()], found[1].strip()) if found else (name, "")
 
 

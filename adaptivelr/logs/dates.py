@@ -19,6 +19,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?|(\d{4})()(\d\d)(\d\d)")
+_COMPACT = re.compile(r"\s*(\d{8})[T_ -](\d\d)(\d\d)(\d\d)")
 _ELAPSED = re.compile(r"(\d+) days?")
 _PARTS = re.compile(r"\d+|[^\W\d_]+")
 # The first letters of each month in English, German, French, Spanish, Italian and Dutch.
@@ -93,6 +94,8 @@ def seconds(
 
 def _split(stamp: str) -> tuple[str, float | None]:
     """The text of the date, and the seconds from its midnight in UTC."""
+    if compact := _COMPACT.match(stamp):
+        stamp = compact.expand(r"\1 \2:\3:\4") + stamp[compact.end() :]
     found = _CLOCK.search(stamp)
     if not found:
         return stamp.strip(), None

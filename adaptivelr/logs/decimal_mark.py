@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from .cells import Cell, number
 from .wording import quote
 
-_HUNDREDS = re.compile(r"\s*-?[1-9]\d\d\s*")
+_UNMARKED = re.compile(r"\s*-?[1-9]\d{0,2}\s*")
 
 
 def find(
@@ -40,8 +40,8 @@ def find(
         return "."
     for (j, _), i in unclear.items():
         place = f"row {rows[i]}, column {names[j]}: {quote(columns[j][i])}"
-        hundreds = any(_HUNDREDS.fullmatch(str(cell)) for cell in columns[j])
-        if hundreds or len(marks) > 1 or separator == ",":
+        unmarked = any(not isinstance(c, str) or _UNMARKED.fullmatch(c) for c in columns[j])
+        if unmarked or len(marks) > 1 or separator == ",":
             raise ValueError(
                 f"{place} may have a decimal mark or a thousands mark; "
                 "give `decimal='.'` or `decimal=','`"

@@ -40,8 +40,13 @@ class Layout:
         return [cells[j] for cells in whole if not is_missing(cells[j])]
 
 
-def find(head: Sequence[Row], asked: Sequence[str], header: int | None, notes: list[str]) -> Layout:
-    """The table in `head`. `header` is the row of names, 0 for none, or None to look for it."""
+def find(
+    head: Sequence[Row], asked: Sequence[str], header: int | None, spaced: bool, notes: list[str]
+) -> Layout:
+    """The table in `head`, whose cells are set apart by white space alone if `spaced`.
+
+    `header` is the row of names, 0 for none, or None to look for it.
+    """
     filled = [row for row in head if not all(map(is_blank, row[1]))]
     if not filled:
         raise ValueError("the file is empty")
@@ -73,7 +78,7 @@ def find(head: Sequence[Row], asked: Sequence[str], header: int | None, notes: l
             f"starting with {wording.quote(' '.join(map(str, above[0][1])))}"
         )
     sample = [row for row in head if row[0] >= start]
-    names = _names(top, sample, width, numeric, asked) if top else [""] * width
+    names = _names(top, sample, width, numeric, asked, spaced) if top else [""] * width
     units = next((cells for n, cells in above if top and n > top[0]), [])
     return Layout(names, _padded(units, len(names)), numeric, top[1] if top else [], sample)
 
@@ -94,11 +99,14 @@ def _is_data(cells: Sequence[Cell], numeric: Sequence[int]) -> bool:
 
 
 def _starts(cells: Sequence[Cell], numeric: Sequence[int], named: bool) -> bool:
-    """Whether this can be the first row of data. Under a row of names, a faulty one can."""
+    """Whether this can be the first row of data. A faulty one can, so that it is reported."""
     if not numeric or _is_data(cells, numeric):
         return True
     lead = cells[numeric[0]] if len(cells) > numeric[0] else ""
-    return named and is_value(lead)
+    whole = len(cells) > numeric[-1]
+    if whole and str(lead).strip().isalpha() and all(is_missing(cells[j]) for j in numeric):
+        return True
+    return (named or whole) and is_value(lead)
 
 
 def _names_row(filled: Sequence[Row], asked: Sequence[str], numeric: Sequence[int]) -> Row | None:
@@ -140,7 +148,12 @@ def _counts_columns(rows: Sequence[Row], numeric: Sequence[int]) -> bool:
 
 
 def _names(
-    top: Row, sample: Sequence[Row], width: int, numeric: Sequence[int], asked: Sequence[str]
+    top: Row,
+    sample: Sequence[Row],
+    width: int,
+    numeric: Sequence[int],
+    asked: Sequence[str],
+    spaced: bool,
 ) -> list[str]:
     """One name per column, once it is clear which name stands above which column."""
     number, cells = top
@@ -151,7 +164,9 @@ def _names(
         names[0] = names[0].lstrip("#% ") or names[0]
     if len(names) == width - 1 and [any_number(row[1][0]) for row in sample[:2]] == [1, 2]:
         names.insert(0, "")  # R writes no name above its row numbers
-    if numeric and len(names) <= numeric[-1]:
+    if len(names) > width == len(numeric) == sum(map(bool, names)) and names[0]:
+        names = [name for name in names if name]  # further tabs, typed to line the names up
+    if len(names) <= max(numeric, default=0) or (spaced and len(names) > width):
         if not columns.matches(asked, [*names]):
             return [""] * width
         raise ValueError(

@@ -125,7 +125,7 @@ def read_log(
         notes=notes,
     ) as file:
         head = list(itertools.islice(file.rows, layout.SAMPLE_ROWS))
-        table = layout.find(head, terms, header, notes)
+        table = layout.find(head, terms, header, file.separator == " ", notes)
         labels = columns.labels(table.names)
         u, y = (columns.select(key, value, table.used_names) for key, value in asked.items())
         if both := [labels[j] for j in u if j in y]:
@@ -237,7 +237,7 @@ def _on_grid(
                 notes.append(f"dt is {dt:g} as given, though column {name} steps by {grid.dt:g}")
             return *clock.spread(values, grid.steps), dt or grid.dt
     elif dt is None:
-        notes.append("there is no time column, so dt is 1; give `dt=` or `time=`")
+        notes.append("no column reads as time, so dt is 1; give `dt=` or `time=`")
     restarts = np.searchsorted(data.rows, data.restarts)
     steps[restarts[(restarts > 0) & (restarts < len(values))] - 1] = -1
     return *clock.spread(values, steps), dt or 1.0

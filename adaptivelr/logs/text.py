@@ -12,9 +12,9 @@ from typing import BinaryIO
 from .cells import Row, is_value
 from .layout import SAMPLE_ROWS
 
-# On a tie the earlier one wins. A space stands for any run of white space.
-_SEPARATORS = "\t;|, "
-_MARKS = (
+# Separators other than " ", which stands for any run of white space. On a tie the first wins.
+_MARKED = "\t;|,"
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -30,9 +30,9 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 # Between white space, a date with its time of day is one cell, and so is a name with its unit.
 _SPACED_CELL = re.compile(
     r'"([^"]*)"|((?:(?:\d\d? [^\W\d]{3,9} \d{4}|\d+[-/.]\w+[-/.]\d+) )?\d+:\d\d\S*(?: [AP]M\b)?'
-    r"|\S+(?: [(\[][^\d()\[\]][^()\[\]]*[)\]])?)"
+    r"|(?i:date +time)\b|\S+(?: [(\[][^\d()\[\]][^()\[\]]*[)\]])?)"
 )
-_NEEDS_CARE = re.compile(r'[":(\[]')
+_NEEDS_CARE = re.compile(r'[":(\[Tt]')
 
 
 def read(
@@ -49,13 +49,13 @@ def read(
     head = list(itertools.islice(lines, SAMPLE_ROWS))
     filled = [line for line in head if line.strip()]
     late = filled[len(filled) // 2 :][-40:]
-    separator = separator or max(_SEPARATORS, key=lambda s: _merit(late, s))
+    separator = separator or _separator(late)
     width = statistics.mode([len(_split(line, separator) or ()) for line in late] or [0])
     return _rows(itertools.chain(head, lines), separator, width), separator
 
 
 def _encoding(head: bytes, asked: Sequence[str], notes: list[str]) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
@@ -82,6 +82,23 @@ def _decoded(file: BinaryIO, encoding: str) -> Iterator[str]:
     text = io.TextIOWrapper(file, encoding, errors="replace")
     yield from iter(text.readline, "")
     text.detach()  # the file is the caller's to close
+
+
+def _separator(lines: Sequence[str]) -> str:
+    """A visible mark or a tab if it cuts the lines into values; else white space, if that does."""
+    mark = max(_MARKED, key=lambda separator: _merit(lines, separator))
+    rows = [_split(line, mark) or [] for line in lines]
+    lumped = sum(any(map(_is_several_numbers, row)) for row in rows) > len(rows) / 2
+    padded = mark == "\t" and len({*map(len, rows)}) > 1 == len({len(s.split()) for s in lines})
+    if padded:
+        return " "
+    if _merit(lines, mark) > len(lines) and not lumped:
+        return mark
+    return max(mark, " ", key=lambda separator: _merit(lines, separator))
+
+
+def _is_several_numbers(cell: str) -> bool:
+    return len(cell.split()) > 1 and not is_value(cell) and all(map(is_value, cell.split()))
 
 
 def _merit(lines: Sequence[str], separator: str) -> float:

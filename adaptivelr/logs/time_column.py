@@ -47,7 +47,7 @@ def find(layout: Layout, taken: Sequence[int]) -> list[int]:
         return [max(dated, key=lambda j: len(set(layout.column(j))))]
     for j in counting:
         name, _ = _name_and_unit(layout, j)
-        anonymous = not name or layout.names[j].endswith("[0]")
+        anonymous = name in ("", "0") or layout.names[j].endswith("[0]")
         plausible = j == layout.numeric[0] if anonymous else _WEAK_NAMES.fullmatch(name)
         if (plausible or name in _SECONDS) and _advances(layout, j):
             named.append(j)

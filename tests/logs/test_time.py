@@ -1,0 +1,147 @@
+"""The sample time, and what happens to the clock of a real logger."""
+
+import datetime
+import zoneinfo
+
+import numpy as np
+import pytest
+
+from adaptivelr import ARXModel, fit_arx, read_log
+
+START = datetime.datetime(2024, 1, 31, 20)
+STAMPS = [START + datetime.timedelta(minutes=15 * k) for k in range(80)]
+
+
+@pytest.fixture
+def timed(write):
+    """Reads a log with these times, whose output counts its rows."""
+
+    def read(times, name="Time", separator=";", **options):
+        rows = [separator.join([str(t), str(k % 3), str(k)]) for k, t in enumerate(times)]
+        return read_log(write([separator.join([name, "u", "y"]), *rows]), "u", "y", **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%d %H:%M:%S",
+        "%Y-%m-%dT%H:%M:%S.%fZ",
+        "%Y/%m/%d %H:%M",
+        "%Y%m%dT%H:%M:%S+0100",
+        "%Y%m%dT%H%M%S",
+        "%d/%m/%Y %H:%M",
+        "%m/%d/%Y %I:%M:%S %p",
+        "%m/%d/%y %H:%M",
+        "%d.%m.%Y %H:%M:%S,000",
+        "%d %b %Y %H:%M",
+        "%d-%b-%y %H:%M:%S",
+        "%B %d, %Y %I:%M %p",
+        "%a %b %d %H:%M:%S UTC %Y",
+        "%H:%M:%S",
+    ],
+)
+def test_date_spellings(timed, spelling):
+    log = timed([stamp.strftime(spelling) for stamp in STAMPS])
+    assert log.dt == 900 and len(log.y) == 80
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+def test_date_and_time_apart(timed, separator):
+    stamps = [stamp.strftime(f"%d/%m/%Y{separator}%H:%M") for stamp in STAMPS]
+    log = timed(stamps, f"Date{separator}Time", separator)
+    assert log.dt == 900 and log.y["y"].tolist() == list(range(80))
+
+
+@pytest.mark.parametrize(
+    ("name", "times", "dt"),
+    [
+        ("time_ms", 250 * np.arange(50), 0.25),
+        ("t [min]", 0.5 * np.arange(50), 30),
+        ("timestamp", 1.7e9 + 0.1 * np.arange(50), 0.1),
+        ("timestamp", 1_700_000_000_000 + 20 * np.arange(50), 0.02),
+        ("Date", np.round(45322.5 + np.arange(50) / 96, 10), 900),
+        ("t", 43200 + 0.01 * np.arange(50), 0.01),
+        ("t", np.arange(50) / 1024, 1 / 1024),
+        ("Time", [f"00:{k / 10:04.1f}" for k in range(50)], 0.1),
+    ],
+)
+def test_units_of_time(timed, name, times, dt):
+    log = timed(times, name)
+    assert log.dt == dt and len(log.y) == 50
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_jitter_is_no_gap_and_a_lost_sample_is(timed, seed):
+    times = 0.2 * (np.arange(400) + np.random.default_rng(seed).uniform(-0.2, 0.2, 400))
+    times[100] = 0.2 * 100.75
+    log = timed(np.delete(times, [200, 300, 301]))
+    assert log.dt == 0.2
+    assert np.flatnonzero(log.y.isna()).tolist() == [200, 300, 301]
+    assert "2 gaps in time, of 3 samples in all, before rows 202, 301" in log.notes
+
+
+def test_a_change_of_utc_offset_is_no_gap(timed):
+    start = datetime.datetime(2023, 3, 12, 4, tzinfo=datetime.UTC)
+    zone = zoneinfo.ZoneInfo("America/Toronto")
+    log = timed([(start + datetime.timedelta(hours=k)).astimezone(zone) for k in range(9)])
+    assert (log.dt, log.notes) == (3600, ())
+
+
+def test_day_or_month_first(timed):
+    daily = [f"0{day}/02/2024" for day in range(1, 9)]
+    with pytest.raises(ValueError, match="row 2, column Time: '01/02/2024'.*date_order='dmy'"):
+        timed(daily)
+    assert timed(daily, date_order="dmy").dt == 86400
+    log = timed(["02/01/2024 22:00", "02/01/2024 23:00", "02/02/2024 00:00", "02/02/2024 01:00"])
+    assert len(log.y) == 4 and "mdy" in log.notes[0]
+
+
+def test_a_bad_date_is_named(timed):
+    with pytest.raises(ValueError, match="row 7, column Time: 'soon'"):
+        timed([*STAMPS[:5], "soon", *STAMPS[6:]])
+
+
+@pytest.mark.parametrize(
+    ("times", "rows", "note"),
+    [
+        ([5, 4, 3, 2, 1, 0], [5, 4, 3, 2, 1, 0], "reversed"),
+        ([*range(9), 8, 9, 10], [*range(9), 10, 11], "row 11: the same time"),
+        ([0, 1, "", 3, 4, 5], range(6), "row 4: no time"),
+        ([0, 1, 2, 3, 0, 1, 2], [0, 1, 2, 3, *[np.nan] * 100, 4, 5, 6], "row 6: time jumps back"),
+        ([0, 1, 2, 10**9, 10**9 + 1], [0, 1, 2, *[np.nan] * 100, 3, 4], "1 gap"),
+    ],
+)
+def test_odd_clocks(timed, times, rows, note):
+    log = timed(times)
+    np.testing.assert_array_equal(log.y["y"], rows)
+    assert log.dt == 1 and note in log.notes[0] and log.y.index.is_monotonic_increasing
+
+
+@pytest.mark.parametrize(
+    "times", [np.arange(200) // 10, np.cumsum(np.random.default_rng(0).exponential(size=200))]
+)
+def test_stamps_with_no_sample_time_need_dt(timed, times):
+    with pytest.raises(ValueError, match="column Time .*dt="):
+        timed(times)
+    log = timed(times, dt=0.1)
+    assert log.dt == 0.1 and len(log.y) == 200 and "evenly spaced" in log.notes[0]
+
+
+def test_time_given_and_refused(timed):
+    times = [0, 2, 4, 8, 10]
+    assert "no column reads as time" in timed(times, "clk").notes[0]
+    assert len(timed(times, "clk", time="clk").y) == 6
+    assert len(timed(times, time="none", dt=3).y) == 5
+    assert "steps by 2" in timed(times, dt=3).notes[-1]
+
+
+def test_no_lag_crosses_a_gap(write):
+    plant = ARXModel([0.8], [0.5], nk=3)
+    u = np.random.default_rng(0).normal(size=(300, 1))
+    table = np.hstack([np.arange(300)[:, None], u, plant.simulate(u)])
+    kept = np.delete(table, [50, 120, 121, *range(200, 230)], axis=0)
+    log = read_log(write([",".join(map(str, row)) for row in kept.tolist()]), 1, 2)
+    model = fit_arx(log.u, log.y, 1, 1, 3, log.dt)
+    np.testing.assert_allclose(model.theta, plant.theta, atol=1e-8)
