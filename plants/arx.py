@@ -10,6 +10,8 @@ from .noise import Noise
 
 Array = checks.Array
 
+_LARGEST_SQUARE = 1e300
+
 
 class ARXPlant(SampledPlant):
     """An `ARXModel` driven by Gaussian white noise e.
@@ -169,7 +171,7 @@ def _recur(weights: Array, past: Array, split: int, u: Array, y: Array) -> bool:
 
     `past` holds outputs up to `split` and inputs after it, each with the newest first.
     """
-    if not np.isfinite(u).all():
+    if not jit.squared_norm(u) <= _LARGEST_SQUARE:
         return False
     _push(past[split:], u)
     d = weights.shape[1] - 1

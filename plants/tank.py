@@ -79,7 +79,6 @@ class QuadrupleTank(SampledPlant):
         self._rest = np.linalg.solve(self._drains, -self._feeds @ self.u0) ** 2
         self.y0 = _SENSOR_GAIN * self._rest[:2]
         self.reset()
-        jit.prepare(_flow, self.levels, self._drains, self.levels, dt)
 
     @property
     def model(self) -> ARXModel:
@@ -96,6 +95,7 @@ class QuadrupleTank(SampledPlant):
 
     def _start(self, seed: int | None) -> Array:
         self.levels = self._rest.copy()
+        jit.prepare(_flow, self.levels, self._drains, self.levels, self.dt)
         return self.y0 + self._noise.draw()
 
     def _advance(self, u: Array) -> Array:

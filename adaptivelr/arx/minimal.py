@@ -63,7 +63,7 @@ def span(matrix: Array, size: float = 1.0) -> Array:
 
 def _fed(A: Array, B: Array) -> Array:
     """Which states a chain of non-zero entries links to an input."""
-    fed = B.any(axis=1)
+    fed = np.asarray(B.any(axis=1))
     while (wider := fed | A[:, fed].any(axis=1)).sum() > fed.sum():
         fed = wider
     return fed

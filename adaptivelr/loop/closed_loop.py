@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 #: The limit on the numbers that a run records, 8 GiB of them.
 MOST_VALUES = 2**30
+_LARGEST_SQUARE = checks.LARGEST**2
 
 
 class ClosedLoop:
@@ -151,7 +152,7 @@ class ClosedLoop:
         """The plant: finish the interval under u[k-1], measure y[k] and send it."""
         timeout, step, watchdog = self._env.timeout, self._plant.step, self._watchdog
         y: Any = self._seen
-        for k in range(self._steps):
+        for k, record in enumerate(self._y):
             if k:
                 yield timeout(self._gaps[k - 1])
                 if self.samples < k:  # Another process has failed.
@@ -159,8 +160,8 @@ class ClosedLoop:
                 y = step(self._u[k - 1].copy())
                 if k == 1:
                     y = _signal("plant.step(u)", y, len(self._outputs))
-            self._y[k] = y
-            self._seen = y = self._y[k].copy()
+            record[...] = y
+            self._seen = y = record.copy()
             if not squared_norm(y) <= watchdog.calm and (reason := watchdog.complaint(y)):
                 raise self._divergence(k, reason)
             if self._sensor:
@@ -186,7 +187,7 @@ class ClosedLoop:
         """The regulator: choose u[k] and send it."""
         timeout, controller, history = self._env.timeout, self._controller, self._history
         apply = getattr(self._plant, "apply", None)
-        for k in range(self._steps):
+        for k, command in enumerate(self._commands):
             if k:
                 yield timeout(self._gaps[k - 1])
             if (self._observed if in_parts else self._measured) <= k:
@@ -198,8 +199,8 @@ class ClosedLoop:
                 u = controller.act(wanted)
             else:
                 u = controller.step(self._seen, wanted, **self._report)
-            self._commands[k] = u if k else _signal("the controller's u", u, len(self._inputs))
-            if not squared_norm(self._commands[k]) < math.inf:
+            command[...] = u if k else _signal("the controller's u", u, len(self._inputs))
+            if not squared_norm(command) <= _LARGEST_SQUARE:
                 raise self._divergence(k, self._blame_input(k))
             if self._actuator:
                 self._through_actuator_link(self._actuator, k)
