@@ -179,7 +179,7 @@ class ClosedLoop:
             controller.observe(self._seen, **self._report)
             if self._recovery:
                 self._recovery.advance(k, controller)
-            else:
+            elif getattr(controller, "adapt", True):
                 controller.adopt(controller.recover())
             self._observed = k + 1
 

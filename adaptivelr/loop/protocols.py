@@ -43,8 +43,8 @@ class Plant(Protocol):
 class Controller(Protocol):
     """Anything that turns a measurement and a reference into an input.
 
-    The loop also uses these, where they exist: ``nk``, ``dt``, ``u0``, ``estimate``, a keyword
-    ``applied`` of `step`, and the four parts ``observe``, ``recover``, ``adopt`` and ``act``.
+    The loop also uses these, where they exist: ``nk``, ``dt``, ``u0``, ``adapt``, ``estimate``,
+    a keyword ``applied`` of `step`, and the parts ``observe``, ``recover``, ``adopt`` and ``act``.
     """
 
     def step(self, y: Array, reference: Array, /) -> ArrayLike:

@@ -97,7 +97,7 @@ def prbs(
     length = len(signs)
     if swing.size > length:
         raise ValueError(f"bits must give a shift to each of {swing.size} channels, got {bits}")
-    first = np.random.default_rng(seed).integers(length)
+    first = checks.generator("seed", seed).integers(length)
     shifts = first + np.arange(swing.size).reshape(swing.shape) * (length // swing.size)
     levels = centre + swing * signs[np.add.outer(np.arange(length), shifts) % length]
     return Staircase(hold * np.arange(length), levels, hold * length)

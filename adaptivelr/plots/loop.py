@@ -81,8 +81,8 @@ def _spectrum(ax: Axes, result: SimulationResult) -> None:
     }
     ax.set_yscale("log")
     # Values at rounding level would otherwise squash the rest.
-    bottom, top = ax.get_ylim()
-    ax.set_ylim(max(bottom, 1e-3 * np.nanmin(thresholds, initial=top)), top)
+    top = 2 * np.fmax(np.nanmax(values), thresholds[-1, 0])
+    ax.set_ylim(np.fmin(thresholds[-1, -1], top / 2) / 10, top)
     shown = [name for name in ("kept", "threshold", "cut") if groups[name]]
     _legend(ax, [groups[name][0] for name in shown], shown)
     ax.set_ylabel("singular values")
