@@ -2,7 +2,7 @@
 
 The standardised coefficients have a Gaussian prior of variance σ² / λ. Those of an output's own
 past may have 1 + κ times that variance, because a sampled signal mostly follows itself. With
-``K = I + (Φ Φᵀ + κ Φ_own Φ_ownᵀ) / λ``, the pair λ, κ minimises
+``K = I + (Φ Φᵀ + κ Φ_own Φ_ownᵀ) / λ``, a pair λ, κ is judged by
 
     N log(yᵀ K⁻¹ y) + log det K  +  N log(GCV).
 
@@ -20,6 +20,7 @@ from ..first_stage.givens import ROUNDING
 _PENALTIES = np.logspace(-20, 4, 97)[:, None]  # λ, for regressors of unit length.
 _FAVOURS = np.append(0.0, np.logspace(0.5, 4, 8))[:, None, None]  # κ
 _CAUTION = 1.2  # GCV counts each parameter this many times.
+_TEMPER = 6.0  # A penalty whose criterion is this much worse has 1 / e of the weight.
 _TINY = np.finfo(float).tiny
 
 
@@ -39,7 +40,7 @@ class Ridge:
         self._Z, self._S = left.T @ evidence.Z, evidence.S
 
     def separate(self, own: Array) -> tuple[Array, Array]:
-        """Theta, with a λ and a κ for each output; and each output's effective parameter count.
+        """Theta, averaged over each output's likely λ and κ; and the effective parameter counts.
 
         Row j of `own` lists the regressors that are the past of output j.
         """
@@ -54,9 +55,11 @@ class Ridge:
             duals = (z - extras @ past.T) * self._inverses
             counts = self._counts + np.vecdot(gains * _PENALTIES, np.vecdot(turned, turned))
             costs = self._costs(z, rest, duals, counts) + np.log1p(_FAVOURS * sizes).sum(axis=2)
-            best = np.unravel_index(costs.argmin(), costs.shape)
-            theta[:, j], used[j] = self._right.T @ (self._values * duals[best]), counts[best]
-            theta[own[j], j] += extras[best]
+            odds = np.exp((costs.min() - costs) / _TEMPER)
+            odds /= odds.sum()
+            theta[:, j] = self._right.T @ (self._values * np.tensordot(odds, duals))
+            theta[own[j], j] += np.tensordot(odds, extras)
+            used[j] = np.tensordot(odds, counts)
         return theta / self._lengths[:, None], used
 
     def shared(self, right: Array, sigma: Array) -> tuple[Array, float]:

@@ -49,6 +49,8 @@ def compare_orders(records: Records, nas: Choices, nbs: Choices, nks: Choices) -
     table = _compare(records, nas, nbs, sorted(lags), lags)
     na, nb, nk = table[0, :3].astype(int)
     peak = late_response(records, na, nb, nk, max(lags) - 2)
+    if peak is None and nk + nb > max(lags):  # The response may straddle the last lag.
+        peak = max(lags)
     if peak is None:
         return table
     lags |= set(range(max(peak - window // 2, 1), peak + window // 2 + longest + 1))
