@@ -135,7 +135,7 @@ def orthonormalise(rows: Array) -> Array:
             if left > 0.01 * whole:
                 break
         lower[i, i] = math.sqrt(left)
-        scale = 1.0 / lower[i, i] if left > 1e-28 * whole else 0.0
+        scale = 1.0 / lower[i, i] if left > 1e-24 * whole else 0.0
         for j in range(len(row)):
             row[j] *= scale
     return lower

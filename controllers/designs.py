@@ -23,8 +23,8 @@ class Weights(NamedTuple):
     price: float
     share: float
     horizon: int
-    #: How fast the estimate of a load follows the prediction errors; 0 is no integral action.
-    load_rate: float
+    #: Whether the law acts on the load that recent prediction errors show.
+    integral: bool
 
 
 class LinearQuadratic:
@@ -54,8 +54,8 @@ class LinearQuadratic:
     def _weights(self, noutputs: int, input_scale: Array) -> Weights:
         Q = np.empty((0, 0)) if self.Q is None else checks.symmetric("Q", self.Q, noutputs)
         if self.R is None:
-            return Weights(Q, np.diag(input_scale), 0.0, 0.1, 8, 0.1)
-        return Weights(Q, _inverse_root("R", self.R, len(input_scale)), 1.0, 0.0, 0, 0.1)
+            return Weights(Q, np.diag(input_scale), 0.0, 0.1, 8, True)
+        return Weights(Q, _inverse_root("R", self.R, len(input_scale)), 1.0, 0.0, 0, True)
 
 
 class MinimumVariance:
@@ -83,9 +83,9 @@ class MinimumVariance:
 
     def _weights(self, noutputs: int, input_scale: Array) -> Weights:
         if not np.any(self.input_weight):
-            return Weights(np.empty((0, 0)), np.diag(input_scale), 0.0, 1e-6, 0, 0.0)
+            return Weights(np.empty((0, 0)), np.diag(input_scale), 0.0, 1e-6, 0, False)
         root = _inverse_root("input_weight", self.input_weight, len(input_scale))
-        return Weights(np.eye(noutputs), root, 1.0, 1e-6, 0, 0.0)
+        return Weights(np.eye(noutputs), root, 1.0, 1e-6, 0, False)
 
 
 def _weight(name: str, value: ArrayLike, definite: bool) -> Any:

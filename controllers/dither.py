@@ -68,17 +68,22 @@ class DiminishingDither:
 
 
 class WhiteNoise:
-    """Uniform noise that is a function of `key` and the sample's number, so it has no state."""
+    """Noise that is a function of `key` and the sample's number, so it has no state to store."""
 
     def __init__(self, key: int, amplitude: checks.Array) -> None:
         self.key, self._amplitude = key, amplitude
-        self._batch, self._values = -1, amplitude
+        self._batches: dict[int, tuple[int, checks.Array]] = {}
 
-    def at(self, sample: int) -> checks.Array:
+    def at(self, sample: int, stream: int = 0) -> checks.Array:
+        """Values that are uniform within the amplitude."""
         batch, row = divmod(sample, _BATCH)
-        if batch != self._batch:
+        if stream not in self._batches or self._batches[stream][0] != batch:
             # Raw bits, since NumPy may change its distributions and checkpoints must resume.
-            source = np.random.Philox(key=self.key, counter=batch << 64)
+            source = np.random.Philox(key=self.key, counter=batch << 64 | stream << 128)
             bits = source.random_raw((_BATCH, len(self._amplitude)))
-            self._batch, self._values = batch, (bits * 2.0**-63 - 1.0) * self._amplitude
-        return self._values[row]
+            self._batches[stream] = batch, (bits * 2.0**-63 - 1.0) * self._amplitude
+        return self._batches[stream][1][row]
+
+    def held(self, turn: int) -> checks.Array:
+        """Random levels for long steps. Each is followed by its opposite."""
+        return self.at(turn // 2, stream=1) * (-1) ** turn

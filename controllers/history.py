@@ -7,6 +7,9 @@ from adaptivelr import checks, jit
 Array = checks.Array
 _LARGEST = checks.LARGEST
 
+#: The weight of the newest sample in the running mean, which sets the integral action's speed.
+LOAD_RATE = 0.1
+
 
 class History:
     """The last few samples, with lost measurements bridged.
@@ -22,41 +25,53 @@ class History:
     u : array
         The newest input.
     counts : array
-        The samples so far, and how many of the latest were measured in full.
+        The samples so far, and how many of the latest are sound.
     """
 
-    def __init__(self, n: int, na: int, nb: int, nk: int, u0: Array, load_rate: float) -> None:
+    def __init__(self, n: int, na: int, nb: int, nk: int, u0: Array) -> None:
         m = len(u0)
-        self._na, self._nk, self._load_rate = na, nk, load_rate
+        self._na, self._nk = na, nk
         self.lags, self.d = max(na, nk + nb - 1), na * n + nb * m
         self.past = np.concatenate([np.zeros(na * n), np.tile(u0, nk + nb - 1)])
         self.row, self.means = np.zeros(self.d + n), np.zeros(self.d + n)
         self.u, self.counts = u0.copy(), np.zeros(2)
-        jit.prepare(_take_in, *self._arguments(self.u, np.eye(2), self.u, self.u))
+        jit.prepare(_take_in, *self._arguments(self.u, np.eye(2), self.u, self.u, self.u))
 
     @property
     def state(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in ("past", "row", "means", "u", "counts")}
 
     def take_in(
-        self, y: Array, predictor: Array, centre: Array, noise: Array
-    ) -> tuple[int, bool, float]:
+        self, y: Array, predictor: Array, fitted: Array, centre: Array, noise: Array
+    ) -> tuple[int, float, float, float]:
         """Advance by a sample. What is missing from `y` is predicted, about `centre`.
 
-        Returns the number of missing outputs; whether `row` holds measured values only; and
-        the mean square prediction error in units of `noise`, which is 0 if there is no model.
+        Returns the number of missing outputs, and three squared errors in units of `noise`:
+        the mean and the largest of this sample's, and the largest of the running mean's,
+        about the means that were `fitted`. They are 0 while there is no model.
         """
-        return _take_in(*self._arguments(y, predictor, centre, noise))
+        return _take_in(*self._arguments(y, predictor, fitted, centre, noise))
+
+    @property
+    def whole(self) -> bool:
+        """Whether `row` holds only samples to learn from."""
+        samples, sound = self.counts.tolist()
+        return bool(sound > self._na and samples > self.lags)
+
+    def distrust(self) -> None:
+        """Keep every row that holds the newest y from being learnt."""
+        self.counts[1] = 0
 
     def _arguments(self, *sample: Array) -> tuple:
         memory = self.past, self.row, self.means, self.u, self.counts
-        return *sample, *memory, self._na, self._nk, self.lags, self._load_rate
+        return *sample, *memory, self._na, self._nk, self.lags
 
 
 @jit.kernel
 def _take_in(
     y: Array,
     predictor: Array,
+    fitted: Array,
     centre: Array,
     noise: Array,
     past: Array,
@@ -67,20 +82,20 @@ def _take_in(
     na: int,
     nk: int,
     lags: int,
-    load_rate: float,
-) -> tuple[int, bool, float]:
+) -> tuple[int, float, float, float]:
     n, m, d = len(y), len(u), len(row) - len(y)
     _push(past[na * n :], u)
     deviation = np.empty(d)
     for i in range(d):
         row[i] = past[i if i < na * n else i + (nk - 1) * m]
         deviation[i] = row[i] - centre[i]
-    missing, surprise = 0, 0.0
+    missing, mean, largest, drift = 0, 0.0, 0.0, 0.0
     for j in range(n):
         predicted = centre[d + j] + jit.dot(predictor[j], deviation)
         if abs(y[j]) <= _LARGEST:
             row[d + j] = y[j]
-            surprise += (y[j] - predicted) ** 2 / (n * noise[j]) if noise[j] else 0.0
+            error = (y[j] - predicted) ** 2 / noise[j] if noise[j] else 0.0
+            mean, largest = mean + error / n, max(largest, error)
         else:
             missing += 1
             if noise[j] and abs(predicted) <= _LARGEST:  # Otherwise the last value stands.
@@ -90,10 +105,15 @@ def _take_in(
     counts[0] += 1
     counts[1] = 0 if missing else counts[1] + 1
     if counts[0] > lags:
-        rate = max(load_rate, 1.0 / (counts[0] - lags))
+        rate = max(LOAD_RATE, 1.0 / (counts[0] - lags))
         for i in range(d + n):
             means[i] += rate * (row[i] - means[i])
-    return missing, counts[1] > na and counts[0] > lags, surprise
+        for i in range(d):
+            deviation[i] = means[i] - fitted[i]
+        for j in range(n):
+            load = means[d + j] - fitted[d + j] - jit.dot(predictor[j], deviation)
+            drift = max(drift, load**2 / noise[j] if noise[j] else 0.0)
+    return missing, mean, largest, drift
 
 
 @jit.kernel

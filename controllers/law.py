@@ -7,7 +7,6 @@ which gives integral action that cannot wind up: it only ever sees inputs that w
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from adaptivelr import ARXModel, Estimate, checks, jit
 
 from .designs import Weights
-from .history import History
+from .history import LOAD_RATE, History
 from .limits import Limits, bounded_least_squares, within
 from .synthesis import FAILED, UNSUPPORTED, digest, synthesise
 
@@ -41,19 +40,20 @@ class Law:
         self._orders, self._weights = orders, weights
         self._scale = np.linalg.norm(weights.input_root, axis=1)
         self._unscale = np.linalg.inv(weights.input_root)
-        self._per_amplitude = np.divide(1, amplitude, out=np.zeros(m), where=amplitude > 0)
         self._problem = (*orders, u0, amplitude, *weights[:5])
         #: ``theta.T``, and a point ``[phi, y]`` that the model passes through.
         self.predictor, self.means = np.zeros((n, d)), np.zeros(d + n)
         self.noise = np.zeros(n)
         self.feedback = np.zeros((m, na * n + (nk + nb - 1) * m))
-        #: Maps to the steady state: by the gains that the data support, and by all of them.
-        self.target, self.hoped = np.zeros((n + m, 2 * n + 1)), np.zeros((n + m, 2 * n + 1))
+        #: Maps ``[reference, load, 1]`` to the steady state, by the gains that the data support.
+        self.target = np.zeros((n + m, 2 * n + 1))
+        #: The projector on the scaled inputs whose static gain the data leave in doubt.
+        self.doubtful = np.zeros((m, m))
         #: Straying from the law by the scaled input v costs ``|v @ move_root|²``.
         self.move_root = np.zeros((m, m))
         #: The variance that the full dither adds to the outputs, in noise variances.
         self.exposure = np.zeros(1)
-        designed = "predictor means noise feedback target hoped move_root exposure"
+        designed = "predictor means noise feedback target doubtful move_root exposure"
         self.state = {name: getattr(self, name) for name in designed.split()}
         self._designed = tuple(self.state.values())
         self._warm = np.zeros((min(d, n) * lags,) * 2), np.zeros((min(d, n), n))
@@ -63,7 +63,7 @@ class Law:
         model = matrix, matrix, vector, vector, matrix, matrix
         jit.prepare(digest, matrix, 0.0, n, vector, nb)
         jit.prepare(synthesise, model, self._problem, 0, *_ONLINE, self._warm, self._designed)
-        jit.prepare(_steady, matrix, matrix, matrix, vector, vector, vector, 0.0)
+        jit.prepare(_steady, matrix, matrix, vector, vector)
         jit.prepare(_input, matrix, vector, vector, na)
 
     def from_estimate(self, estimate: Estimate, needed: int) -> int:
@@ -94,20 +94,20 @@ class Law:
 
     def centre(self, history: History) -> Array:
         """The point ``[phi, y]`` about which to predict, which decides the load."""
-        filtered = self._weights.load_rate and history.counts[0] > history.lags
+        filtered = self._weights.integral and history.counts[0] > history.lags
         return history.means if filtered else self.means
 
-    def input(self, history: History, reference: Array, reach: float, limits: Limits) -> Array:
+    def in_doubt(self, u: Array) -> Array:
+        """The part of the input `u` whose static effect the data leave in doubt."""
+        return self._weights.input_root @ (self.doubtful @ (self._unscale @ u))
+
+    def input(self, history: History, reference: Array, limits: Limits) -> Array:
         """The input that the law asks for, without dither.
 
-        It leans on gains that the data do not support by at most `reach` dither amplitudes,
-        which is enough to find out whether they are real. Where a limit binds, the other
-        inputs make up for it as far as they can.
+        Where a limit binds, the other inputs make up for it as far as they can.
         """
-        centre, na = self.centre(history), self._orders[0]
-        steady = _steady(
-            self.predictor, self.target, self.hoped, centre, reference, self._per_amplitude, reach
-        )
+        na = self._orders[0]
+        steady = _steady(self.predictor, self.target, self.centre(history), reference)
         if not limits.active:
             return _input(self.feedback, history.past, steady, na)
         if not within(steady[len(reference) :], limits.lower, limits.upper):
@@ -149,7 +149,7 @@ class Law:
         import control
 
         n, (m, size), (na, nb, nk) = len(self.noise), self.feedback.shape, self._orders
-        rate, outputs = self._weights.load_rate, na * n
+        rate, outputs = LOAD_RATE * self._weights.integral, na * n
         # Each signal is written as its rows of the map from [past, load, y, r].
         past, load, y, r = np.split(np.eye(size + 3 * n), [size, size + n, size + 2 * n])
         phi = np.vstack([past[:outputs], past[outputs + (nk - 1) * m :]])
@@ -174,30 +174,16 @@ class Law:
 
 
 @jit.kernel
-def _steady(
-    predictor: Array,
-    target: Array,
-    hoped: Array,
-    centre: Array,
-    reference: Array,
-    per_amplitude: Array,
-    reach: float,
-) -> Array:
+def _steady(predictor: Array, target: Array, centre: Array, reference: Array) -> Array:
     n, d = predictor.shape
     given = np.empty(2 * n + 1)
     for j in range(n):
         given[j] = reference[j]
         given[n + j] = centre[d + j] - jit.dot(predictor[j], centre[:d])
     given[2 * n] = 1.0
-    steady, further = np.empty(len(target)), np.empty(len(target))
-    distance = 0.0
+    steady = np.empty(len(target))
     for i in range(len(target)):
         steady[i] = jit.dot(target[i], given)
-        further[i] = jit.dot(hoped[i], given) - steady[i]
-        if i >= n:
-            distance += (further[i] * per_amplitude[i - n]) ** 2
-    if distance > 0.0:
-        jit.add_scaled(steady, min(1.0, reach / math.sqrt(distance)), further)
     return steady
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
 
 from adaptivelr import (
     ARXModel,
@@ -121,7 +122,7 @@ class SelfTuningRegulator:
         amplitude = checks.vector("dither", self._dither.amplitude, m)
         self._scale = np.where(amplitude > 0, amplitude, amplitude.max() or 1.0)
         weights = self._design._weights(n, self._scale)
-        self._history = History(n, na, nb, nk, self._u0, weights.load_rate)
+        self._history = History(n, na, nb, nk, self._u0)
         d = self._history.d
         self._identifier = LowRankIdentifier(d, n, rank, forgetting, offset=True)
         self._rank, self._forgetting = rank, float(forgetting)
@@ -175,11 +176,18 @@ class SelfTuningRegulator:
         y = checks.vector("y", y, self.noutputs, allow_nonfinite=True)
         if applied is not None:
             history.u[:] = checks.vector("applied", applied, self.ninputs)
-        missing, whole, surprise = history.take_in(y, law.predictor, law.centre(history), law.noise)
+        missing, surprise, error, drift = history.take_in(
+            y, law.predictor, law.means, law.centre(history), law.noise
+        )
         memory.step += 1
-        learn = whole and self.adapt
-        self._supervisor.watch(missing, surprise if learn else 0.0)
-        if learn:
+        self._supervisor.watch(missing, surprise if self.adapt else 0.0)
+        if self.adapt and history.whole:
+            upset = self._supervisor.upset(error, drift, self._leverage)
+            if upset:
+                self._identifier.forget_offset()
+            if upset == "jump":
+                history.distrust()
+                return
             phi = history.row[: history.d]
             self._identifier.update(phi, y)
             if self._dither.clock == "energy":
@@ -403,8 +411,7 @@ class SelfTuningRegulator:
         """The input of whoever is in charge, with the dither."""
         history, memory = self._history, self._supervisor.memory
         if memory.startup or self._initial is not None:
-            reach = (1.0 + self._supervisor.age()) ** -0.25 if self.adapt else 0.0
-            u = self._law.input(history, reference, reach, self._limits)
+            u = self._law.input(history, reference, self._limits)
         elif self._fallback is not None:
             answer = getattr(self._fallback, "step", self._fallback)(
                 history.row[history.d :].copy(), reference
@@ -414,7 +421,20 @@ class SelfTuningRegulator:
             u = self._u0.copy()
         if self.adapt:
             u += self._level() * self._noise.at(max(int(memory.step), 0))
+            if np.count_nonzero(self._law.doubtful):
+                # White noise says little of a static gain, so try long steps where it is in doubt.
+                level = (1.0 + self._supervisor.age()) ** -(self._dither.decay or 0.25)
+                u += level * self._law.in_doubt(self._noise.held(int(memory.step // memory.startup)))
         return u
+
+    def _leverage(self) -> float:
+        """The variance that the estimate's error gives this sample's prediction, over the noise's."""
+        d = self._history.d
+        R = self._identifier.estimate().factor[: d + 1, : d + 1]
+        if not R.diagonal().all():
+            return math.inf
+        weights = solve_triangular(R, np.append(1.0, self._history.row[:d]), trans="T")
+        return float(np.hypot.reduce(weights).clip(max=checks.LARGEST) ** 2)
 
     def _level(self) -> float:
         memory, forgetting = self._supervisor.memory, self._forgetting

@@ -62,23 +62,24 @@ def steady_state(E: Array, G: Array, forcing: Array, Q: Array, pull: Array) -> A
 
 @jit.kernel
 def supported(G: Array, row_cov: Array, column_cov: Array) -> tuple[int, Array]:
-    """How many directions of G stand out from its error, and G with only those inputs.
+    """How many directions of G stand out from its error, and the projector on their inputs.
 
     The error of G has the covariance ``kron(row_cov, column_cov)``. Inverting a gain that is
     only noise would call for an input that grows as the data show the gain to be zero.
     """
     r, m = G.shape
-    most = min(r, m)
+    most, everything = min(r, m), zeros(m, m)
+    add_identity(everything, 0, 0, 1.0, m)
     rows, columns = block(row_cov, 0, 0, r, r), block(column_cov, 0, 0, m, m)
     add_identity(rows, 0, 0, 1e-12 * trace(rows), r)
     if not (cholesky(rows) and cholesky(columns)):  # No error is known: take G as it is.
-        return most, G
+        return most, everything
     mixed = times(inverse_lower(rows), G)
     white = times(mixed, transposed(inverse_lower(columns)))
     excess = gram(transposed(white) if r <= m else white)
     add_identity(excess, 0, 0, -((1.0 + math.sqrt(abs(r - m) + 1.0) + _MARGIN) ** 2), most)
     if cholesky(excess):  # The common case, decided without an SVD.
-        return most, G
+        return most, everything
     left, values, _ = np.linalg.svd(white)
     count = 0
     while count < most and values[count] > math.sqrt(r - count) + math.sqrt(m - count) + _MARGIN:
@@ -89,4 +90,4 @@ def supported(G: Array, row_cov: Array, column_cov: Array) -> tuple[int, Array]:
             leading[i, j] = left[j, i]
     inputs = times(leading, mixed)
     orthonormalise(inputs)
-    return count, times(times(G, transposed(inputs)), inputs)
+    return count, gram(inputs)

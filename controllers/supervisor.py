@@ -2,12 +2,14 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from adaptivelr import checks
 
+from .history import LOAD_RATE
 from .synthesis import ACCEPTED, FAILED, NOT_STABILISING, UNSUPPORTED
 
 Array = checks.Array
@@ -21,6 +23,11 @@ _MOST_EVENTS = 1000
 #: The change detector sums each sample's surprise beyond the usual, capped at `_STEP` so that
 #: one outlier cannot reach `_ALARM`.
 _STEP, _ALARM = 8.0, 36.0
+#: Squared errors, in noise variances, of one sample and of the running mean that mark an upset.
+_JUMP = 36.0
+_DRIFT = _JUMP * LOAD_RATE / 2
+#: No estimate from fewer samples is used: a small model can look good by chance.
+_FEWEST = 40
 #: Samples over which the input passes from the last manual value to the law's.
 _BLEND = 10
 
@@ -76,6 +83,8 @@ class Memory:
     #: The share of the last manual input that is left in the input.
     manual: float = 0.0
     zeros_due: float = 0.0
+    #: The last step at which the offset was given up.
+    upset: float = 0.0
 
 
 class Supervisor:
@@ -101,7 +110,7 @@ class Supervisor:
         if self.memory.startup:
             return 0
         if not self._guided or self.memory.alarmed or spare > 20 * self._d:
-            return 1 if spare > self._d / 4 else None
+            return 1 if spare > self._d / 4 and samples >= _FEWEST else None
         return self._d if spare > 3 * self._d else None
 
     def judge(self, verdict: int) -> None:
@@ -131,6 +140,27 @@ class Supervisor:
             if not memory.alarmed or memory.step > memory.dither_from + memory.startup > 0:
                 self.record("plant changed", "the model no longer predicts; the dither is back")
             memory.suspicion, memory.alarmed, memory.dither_from = 0.0, 1.0, memory.step
+
+    def upset(self, error: float, drift: float, leverage: Callable[[], float]) -> str | None:
+        """Whether a sample shows a "jump" or a "drift" that the estimate's doubt cannot explain.
+
+        A load step taken for dynamics would teach the model an integrator, and hide its gain.
+        Upsets are kept apart in time, so that a real change in the plant is still learnt.
+        """
+        memory = self.memory
+        if error < _JUMP and drift < _DRIFT:
+            return None
+        if not memory.startup or memory.step < memory.upset + memory.startup:
+            return None
+        doubt = leverage()
+        if error > _JUMP * (1 + doubt):
+            self.record("disturbance", "an output jumped; the offset is learnt afresh")
+            memory.upset = memory.step
+            return "jump"
+        if drift > _DRIFT + _JUMP * doubt:
+            memory.upset = memory.step
+            return "drift"
+        return None
 
     def note_input(self, finite: bool) -> None:
         """Take note of whether the input that was asked for is usable."""

@@ -218,18 +218,19 @@ def synthesise(
         return NOT_STABILISING
 
     new_feedback = times(times(input_root, K), hankel)
-    new_hoped = aim(static_y, static_u, gain, C, CtQ, input_root, u0)
-    new_target = new_hoped
-    if count < min(r, m):
-        new_target = aim(static_y, static_u, trusted, C, CtQ, input_root, u0)
-    if not size(new_feedback) + size(new_hoped) + size(new_target) < math.inf:
+    new_target = aim(static_y, static_u, times(gain, trusted), C, CtQ, input_root, u0)
+    if not size(new_feedback) + size(new_target) < math.inf:
         return FAILED
 
-    predictor, law_means, law_noise, feedback, target, hoped, move_root, exposure = law
+    predictor, law_means, law_noise, feedback, target, doubtful, move_root, exposure = law
     store(predictor, times(C, G))
     store(feedback, new_feedback)
     store(target, new_target)
-    store(hoped, new_hoped)
+    store(doubtful, zeros(m, m))
+    if count < min(r, m):
+        add(gain, 0, 0, -1.0, times(gain, trusted))
+        orthonormalise(gain)
+        store(doubtful, gram(gain))
     store(move_root, root)
     for j in range(len(means)):
         law_means[j] = means[j]

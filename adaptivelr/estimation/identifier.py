@@ -137,6 +137,15 @@ class LowRankIdentifier:
         evidence = self._stage.evidence()
         return Estimate(evidence, self._rule.cut(evidence))
 
+    def forget_offset(self) -> None:
+        """Learn the offset afresh, as after a load step, and keep all that is known of theta."""
+        if not (self._settings["offset"] and isinstance(self._stage, LeastSquares)):
+            raise ValueError(
+                'forget_offset needs offset=True and first_stage="ls", got '
+                f"{self._settings['offset']} and {self._settings['first_stage']!r}"
+            )
+        self._stage.forget_offset()
+
     def merge(self, other: "LowRankIdentifier") -> None:
         """Take in the samples of another identifier, as if they had been given to this one.
 

@@ -60,6 +60,12 @@ class LeastSquares:
             rows = np.hstack([block[start : start + _SWEEP_ROWS] for block in columns])
             add_rows(factor, counts, watch, scores, np.ascontiguousarray(rows), self._forgetting)
 
+    def forget_offset(self) -> None:
+        """Shrink the row that holds the means to a trace, which the next sample outweighs."""
+        row = self.state["factor"][0]
+        row *= 1e-6 / max(row[0].real, 1e-6)
+        self.state["watch"][:, 0] = 0.0
+
     def merge(self, other: "LeastSquares") -> None:
         """Add what `other` has learnt. Neither may forget."""
         self.state["factor"][:] = absorb(self.state["factor"], [other.state["factor"]])
