@@ -97,9 +97,15 @@ class Law:
         filtered = self._weights.integral and history.counts[0] > history.lags
         return history.means if filtered else self.means
 
-    def in_doubt(self, u: Array) -> Array:
-        """The part of the input `u` whose static effect the data leave in doubt."""
-        return self._weights.input_root @ (self.doubtful @ (self._unscale @ u))
+    def trial(self, history: History, reference: Array, noise: Array) -> Array:
+        """The part of the input `noise` whose static effect the data leave in doubt.
+
+        It is zero if the gains that are known reach the reference.
+        """
+        steady = _steady(self.predictor, self.target, self.centre(history), reference)
+        if (np.abs(steady[: len(reference)] - reference) < 3 * np.sqrt(self.noise)).all():
+            return np.zeros_like(noise)
+        return self._weights.input_root @ (self.doubtful @ (self._unscale @ noise))
 
     def input(self, history: History, reference: Array, limits: Limits) -> Array:
         """The input that the law asks for, without dither.

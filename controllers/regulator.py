@@ -422,10 +422,16 @@ class SelfTuningRegulator:
         if self.adapt:
             u += self._level() * self._noise.at(max(int(memory.step), 0))
             if np.count_nonzero(self._law.doubtful):
-                # White noise says little of a static gain, so try long steps where it is in doubt.
-                level = (1.0 + self._supervisor.age()) ** -(self._dither.decay or 0.25)
-                u += level * self._law.in_doubt(self._noise.held(int(memory.step // memory.startup)))
+                u += self._long_step(reference)
         return u
+
+    def _long_step(self, reference: Array) -> Array:
+        """White noise says little of a static gain, so one that is in doubt gets long steps."""
+        memory = self._supervisor.memory
+        noise = self._noise.held(int(memory.step // memory.startup))
+        step = self._law.trial(self._history, reference, noise)
+        size = np.abs(step / self._scale).max() or 1.0
+        return step / (size * math.sqrt(1 + self._supervisor.age() / 100))
 
     def _leverage(self) -> float:
         """The variance that the estimate's error gives this sample's prediction, over the noise's."""

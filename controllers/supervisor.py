@@ -23,9 +23,8 @@ _MOST_EVENTS = 1000
 #: The change detector sums each sample's surprise beyond the usual, capped at `_STEP` so that
 #: one outlier cannot reach `_ALARM`.
 _STEP, _ALARM = 8.0, 36.0
-#: Squared errors, in noise variances, of one sample and of the running mean that mark an upset.
-_JUMP = 36.0
-_DRIFT = _JUMP * LOAD_RATE / 2
+#: Squared errors, in their own variances, of one sample and of the running mean that are upsets.
+_JUMP, _DRIFT = 36.0, 16.0
 #: No estimate from fewer samples is used: a small model can look good by chance.
 _FEWEST = 40
 #: Samples over which the input passes from the last manual value to the law's.
@@ -83,8 +82,7 @@ class Memory:
     #: The share of the last manual input that is left in the input.
     manual: float = 0.0
     zeros_due: float = 0.0
-    #: The last step at which the offset was given up.
-    upset: float = 0.0
+    jumped: float = 0.0
 
 
 class Supervisor:
@@ -144,23 +142,19 @@ class Supervisor:
     def upset(self, error: float, drift: float, leverage: Callable[[], float]) -> str | None:
         """Whether a sample shows a "jump" or a "drift" that the estimate's doubt cannot explain.
 
-        A load step taken for dynamics would teach the model an integrator, and hide its gain.
-        Upsets are kept apart in time, so that a real change in the plant is still learnt.
+        A load taken for dynamics would teach the model an integrator, and hide its gain.
+        Jumps are kept apart in time, so that a real change in the plant is still learnt.
         """
         memory = self.memory
-        if error < _JUMP and drift < _DRIFT:
-            return None
-        if not memory.startup or memory.step < memory.upset + memory.startup:
+        jump = error > _JUMP and memory.step >= memory.jumped + memory.startup
+        if not memory.startup or not (jump or drift > _DRIFT * LOAD_RATE / 2):
             return None
         doubt = leverage()
-        if error > _JUMP * (1 + doubt):
+        if jump and error > _JUMP * (1 + doubt):
             self.record("disturbance", "an output jumped; the offset is learnt afresh")
-            memory.upset = memory.step
+            memory.jumped = memory.step
             return "jump"
-        if drift > _DRIFT + _JUMP * doubt:
-            memory.upset = memory.step
-            return "drift"
-        return None
+        return "drift" if drift > _DRIFT * (LOAD_RATE / 2 + doubt) else None
 
     def note_input(self, finite: bool) -> None:
         """Take note of whether the input that was asked for is usable."""
