@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from ..checks import Array
-from ..jit import dot, kernel, prepare
+from ..jit import kernel, prepare
 from .givens import ROUNDING, snapshot
+from .panels import solve_columns
 
 #: With fewer residual degrees of freedom than this, the noise level counts as unknown.
 FEWEST_DOF = 3
@@ -128,13 +129,11 @@ def back_substitute(factor: Array, first: int, columns: Array) -> None:
 
     An unknown whose pivot is zero is set to zero.
     """
-    size = columns.shape[1]
-    for i in range(size - 1, -1, -1):
+    inverses = np.empty(columns.shape[1])
+    for i in range(len(inverses)):
         pivot = factor[first + i, first + i].real
-        inverse = 1.0 / pivot if pivot > 0.0 else 0.0
-        known = factor[first + i, first + i + 1 : first + size]
-        for k in range(len(columns)):
-            columns[k, i] = (columns[k, i] - dot(known, columns[k, i + 1 :])) * inverse
+        inverses[i] = 1.0 / pivot if pivot > 0.0 else 0.0
+    solve_columns(factor, first, inverses, columns)
 
 
 def prepare_evidence(factor: Array) -> None:

@@ -4,45 +4,42 @@ Vectors are held one per row. `noise.whitener` describes W by a `diagonal` and a
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..checks import Array
-from ..jit import add_scaled, dot, kernel, squared_norm
+from ..first_stage.panels import multiply, project, solve_columns, solve_rows
+from ..jit import add_scaled, kernel, squared_norm
 
 
 @kernel
-def whiten(factor: Array, diagonal: Array, coupling: float, rows: Array, out: Array) -> None:
-    """``out = rows @ inv(W)``."""
+def whiten(factor: Array, diagonal: Array, coupling: float, rows: Array, back: bool) -> None:
+    """``rows = rows @ inv(W)`` or, going `back`, ``rows.T = inv(W) @ rows.T``."""
     n = len(diagonal)
-    first = len(factor) - n
+    inverses = np.empty(n)
+    for j in range(n):
+        inverses[j] = (coupling or 1.0) / diagonal[j]
+    if coupling and back:
+        solve_columns(factor, len(factor) - n, inverses, rows)
+    elif coupling:
+        solve_rows(factor, len(factor) - n, inverses, rows)
     for k in range(len(rows)):
         for j in range(n):
-            out[k, j] = rows[k, j]
-    for j in range(n):
-        inverse, later = 1.0 / diagonal[j], factor[first + j, first + j + 1 :]
-        for k in range(len(rows)):
-            out[k, j] *= inverse
-            if coupling:
-                add_scaled(out[k, j + 1 :], -coupling * out[k, j], later)
+            rows[k, j] *= 1.0 / coupling if coupling else inverses[j]
 
 
 @kernel
-def unwhiten(factor: Array, diagonal: Array, coupling: float, rows: Array, out: Array) -> None:
-    """``out.T = inv(W) @ rows.conj().T``."""
-    n = len(diagonal)
-    first = len(factor) - n
-    for j in range(n - 1, -1, -1):
-        inverse, later = 1.0 / diagonal[j], factor[first + j, first + j + 1 :]
-        for k in range(len(rows)):
-            value = np.conj(rows[k, j])
-            if coupling:
-                value -= coupling * dot(later, out[k, j + 1 :])
-            out[k, j] = value * inverse
+def copy(rows: Array, conjugate: bool) -> Array:
+    result = np.empty(rows.shape, rows.dtype)
+    for k in range(len(rows)):
+        for j in range(rows.shape[1]):
+            result[k, j] = np.conj(rows[k, j]) if conjugate else rows[k, j]
+    return result
 
 
 @kernel
-def inner(a: Array, b: Array) -> complex:
+def inner(a: Array, b: Array) -> Any:
     """``a.conj() @ b``."""
     total = a.dtype.type(0)
     for i in range(len(a)):
@@ -70,7 +67,7 @@ def orthonormalise(rows: Array) -> None:
 
 
 @kernel
-def rotate(a: Array, b: Array, cosine: float, sine: complex) -> None:
+def rotate(a: Array, b: Array, cosine: float, sine: Any) -> None:
     """Turn the pair of rows `a`, `b` by a plane rotation."""
     for j in range(len(a)):
         a[j], b[j] = cosine * a[j] - np.conj(sine) * b[j], sine * a[j] + cosine * b[j]
@@ -80,8 +77,9 @@ def rotate(a: Array, b: Array, cosine: float, sine: complex) -> None:
 def separate(rows: Array, images: Array, left: Array, values: Array) -> None:
     """Turn `rows` until they are orthogonal and fall in length, by Jacobi rotations.
 
-    `images` turns with them, `left` the conjugate way, and `values` gets their lengths. Any
-    rotation leaves the factorisation exact, so a loose tolerance only blurs the lengths.
+    `images` turns with them, `left` the conjugate way, and `values` gets their lengths. Only
+    the last row may be cut off, so only its overlaps matter much: the others blur the lengths
+    and leave the estimate as it is.
     """
     for k in range(len(rows)):
         values[k] = squared_norm(rows[k])
@@ -91,12 +89,15 @@ def separate(rows: Array, images: Array, left: Array, values: Array) -> None:
             for q in range(p + 1, len(rows)):
                 overlap = inner(rows[p], rows[q])
                 size, gap = abs(overlap), values[p] - values[q]
-                if gap >= 0.0 and size <= 1e-3 * math.sqrt(values[p] * values[q]):
+                tolerance = 1e-3 if q == len(rows) - 1 else 3e-2
+                if gap >= 0.0 and size**2 <= tolerance**2 * values[p] * values[q]:
                     continue
                 settled = False
-                angle = 0.5 * math.atan2(2.0 * size, gap)
+                larger = abs(gap) + math.sqrt(gap**2 + 4.0 * size**2)
+                along, across = (larger, 2.0 * size) if gap >= 0.0 else (2.0 * size, larger)
+                length = math.sqrt(along**2 + across**2)
                 phase = overlap / size if size > 0.0 else rows.dtype.type(1)
-                cosine, sine = math.cos(angle), -math.sin(angle) * phase
+                cosine, sine = along / length, -across / length * phase
                 rotate(rows[p], rows[q], cosine, sine)
                 rotate(images[p], images[q], cosine, sine)
                 rotate(left[p], left[q], cosine, np.conj(sine))
@@ -127,23 +128,16 @@ def iterate(
     count, d = left.shape
     n = len(diagonal)
     first = len(factor) - n
-    start, work = np.empty_like(images), np.empty_like(images)
-    whiten(factor, diagonal, coupling, images, start)
+    start = copy(images, False)
+    whiten(factor, diagonal, coupling, start, False)
     orthonormalise(start)
-    unwhiten(factor, diagonal, coupling, start, work)
-    for i in range(d):
-        z = factor[first - d + i, first:]
-        for k in range(count):
-            left[k, i] = dot(z, work[k])
+    work = copy(start, True)
+    whiten(factor, diagonal, coupling, work, True)
+    multiply(factor, first - d, first, work, left)
     orthonormalise(left)
-    for k in range(count):
-        for j in range(n):
-            images[k, j] = 0.0
-    for i in range(d):
-        z = factor[first - d + i, first:]
-        for k in range(count):
-            add_scaled(images[k], np.conj(left[k, i]), z)
-    whiten(factor, diagonal, coupling, images, work)
+    project(factor, first - d, first, left, images)
+    work = copy(images, False)
+    whiten(factor, diagonal, coupling, work, False)
     separate(work, images, left, values)
     for k in range(count):
         for other in range(count):

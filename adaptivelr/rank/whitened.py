@@ -12,7 +12,7 @@ from ..checks import Array
 from ..first_stage import Evidence
 from ..jit import kernel, prepare
 from .noise import noise_ceilings, whitener
-from .subspace import iterate, unwhiten, whiten
+from .subspace import iterate, whiten
 
 _MOST_TRACKED = 32  # Beyond this many directions a full SVD is as quick.
 _LONGEST_PAUSE = 16  # After more samples than this, the last directions are a poor start.
@@ -97,8 +97,9 @@ class WhitenedCut:
         diagonal = np.empty(e.n)
         coupling = whitener(e.factor, e.norms, e.dof, diagonal)
         right = self.sigma.T.copy()
-        whiten(e.factor, diagonal, coupling, right, right)
-        unwhiten(e.factor, diagonal, coupling, right, right)
+        whiten(e.factor, diagonal, coupling, right, False)
+        right = np.linalg.pinv(right).T.copy()
+        whiten(e.factor, diagonal, coupling, right, True)
         return np.linalg.pinv(e.R @ self.gamma) @ e.R, right.T
 
 
@@ -108,7 +109,7 @@ def whitened(
 ) -> None:
     """Turn a copy of Z into M, and fill in the thresholds for `d` independent regressors."""
     diagonal = np.empty(z.shape[1])
-    whiten(factor, diagonal, whitener(factor, norms, dof, diagonal), z, z)
+    whiten(factor, diagonal, whitener(factor, norms, dof, diagonal), z, False)
     noise_ceilings(factor, d, dof, samples, diagonal, ceilings)
 
 
@@ -155,7 +156,7 @@ def track(
             for k in range(rank):
                 settled &= _CLEARANCE * values[k] > ceilings[k]
         else:
-            settled &= values[count - 1] > 0.0
+            settled &= bool(values[count - 1] > 0.0)
         if settled:
             break
     for k in range(rank):
