@@ -20,7 +20,7 @@ def by_name(signal: Any, names: Sequence[str]) -> Any:
 
 def with_holes(name: str, values: Array) -> Array:
     """`values`, if every entry is finite or NaN, which marks a missing value."""
-    if values.size and np.fmax.reduce(np.abs(values), axis=None) > checks.LARGEST:
+    if (values > checks.LARGEST).any() or (values < -checks.LARGEST).any():
         checks.finite(name, np.where(np.isnan(values), 0.0, values))
     return values
 

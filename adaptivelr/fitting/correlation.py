@@ -47,7 +47,7 @@ def correlations(
         np.array([np.einsum("ki,ki->i", *_pairs(s, s, age, lag)) for lag in span]) for s in (e, v)
     )
     # Each input is scaled to unit power, as the residuals may cover fewer of the rows.
-    v *= np.sqrt(np.isfinite(u).sum(axis=0) / counts.max())
+    v *= np.sqrt(np.isfinite(u).sum(axis=0) / max(counts.max(), 1))
     after = [np.einsum("ki,kj->ji", *_pairs(v, e, age, lag), optimize=True) for lag in span[:0:-1]]
     before = [np.einsum("ki,kj->ij", *_pairs(e, v, age, lag), optimize=True) for lag in span]
     white = _quantile(level) / np.sqrt(np.maximum(counts, 1))

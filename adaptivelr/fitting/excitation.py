@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arx import ARXModel
 from ..checks import Array
-from .records import Records, Terms, standard_factor, thinned
+from .records import Records
+from .regression import Terms, standard_factor, thinned
 
 #: An input is foretold if less than this fraction of its amplitude is left over.
 FORETOLD = 1e-3

@@ -17,8 +17,9 @@ from ..checks import Array
 from ..estimation import LowRankIdentifier
 from ..estimation.identifier import MOST_COLUMNS, Rank
 from .excitation import ExcitationWarning, diagnose
-from .orders import compare_orders
-from .records import Records, Terms, as_records, gather, joined
+from .orders import best_orders, compare_orders
+from .records import Records, as_records, joined
+from .regression import arx_terms, gather
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -99,7 +100,7 @@ def fit_arx(
         total=len(records.y), unit="row", unit_scale=True, delay=1, disable=not progress
     ) as bar:
         table = None if len(given) == 3 else _search(records, choices, rank)
-        orders = given if table is None else table[0, :3].astype(int).tolist()
+        orders = given if table is None else best_orders(table)
         if instruments is None:
             model, samples = _least_squares(records, orders, rank, regularise, labels, bar)
         else:
@@ -137,7 +138,9 @@ def _search(records: Records, choices: Sequence[list[int] | None], rank: Rank) -
     table = compare_orders(records, *choices)
     if isinstance(rank, int | np.integer):
         roomy = table[:, :2] @ [records.y.shape[1], records.u.shape[1]] >= rank
-        table = table[roomy] if roomy.any() else table
+        if roomy.any() and not roomy.all():
+            table = table[roomy]
+            table[:, -1] -= np.nan_to_num(table[0, -1])
     return table
 
 
@@ -170,14 +173,9 @@ def _instrumental(
 ) -> tuple[ARXModel, int]:
     (na, nb, nk), n, m = orders, records.y.shape[1], records.u.shape[1]
     d, channels = na * n + nb * m, signals.shape[1]
-    # An input at lag nk + nb - 1 or an output at lag na answers to what came before it.
+    # The oldest regressors answer to instruments that are older still.
     lags = range(nk + max(na, nb) + max(10, math.ceil(2 * d / channels)))
-    terms: Terms = [
-        (records.y, range(1, na + 1)),
-        (records.u, range(nk, nk + nb)),
-        (records.y, [0]),
-        (signals, lags),
-    ]
+    terms = [*arx_terms(records.u, records.y, na, nb, nk), (signals, lags)]
     identifier = LowRankIdentifier(
         d, n, rank, offset=True, first_stage="iv", instruments=len(lags) * channels
     )

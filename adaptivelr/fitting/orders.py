@@ -18,8 +18,9 @@ import numpy as np
 
 from ..checks import Array
 from ..estimation.identifier import MOST_COLUMNS
-from .delay import late_response
-from .records import Records, Terms, standard_factor, thinned
+from .delay import holds_up, late_response
+from .records import Records
+from .regression import Terms, standard_factor, thinned
 
 MOST_NA = 10
 MOST_NB = 20
@@ -47,16 +48,22 @@ def compare_orders(records: Records, nas: Choices, nbs: Choices, nks: Choices) -
         return _compare(records, nas, nbs, nks, {nk + i for nk in nks for i in range(max(nbs))})
     lags = set(range(1, window + longest))
     table = _compare(records, nas, nbs, sorted(lags), lags)
-    na, nb, nk = table[0, :3].astype(int)
-    peak = late_response(records, na, nb, nk, max(lags) - 2)
-    if peak is None and nk + nb > max(lags):  # The response may straddle the last lag.
-        peak = max(lags)
+    near, edge = best_orders(table), max(lags)
+    peak = late_response(records, near, edge - 2)
+    if peak is None and sum(near[1:]) > edge:  # The response may straddle the last lag.
+        peak = edge
     if peak is None:
         return table
     lags |= set(range(max(peak - window // 2, 1), peak + window // 2 + longest + 1))
     if not len(records.usable([(records.y, range(max(nas) + 1)), (records.u, sorted(lags))])):
         return table
-    return _compare(records, nas, nbs, sorted(lags), lags)
+    wider = _compare(records, nas, nbs, sorted(lags), lags)
+    return wider if holds_up(records, best_orders(wider), near) else table
+
+
+def best_orders(table: Array) -> list[int]:
+    """The winning na, nb and nk in a table from `compare_orders`."""
+    return [int(order) for order in table[0, :3]]
 
 
 def _reach(records: Records) -> int:

@@ -4,23 +4,19 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..arx.regressors import CHUNK_ROWS, by_name, with_holes
+from ..arx.regressors import by_name, with_holes
 from ..checks import Array
-from ..first_stage.triangle import absorb, with_ridge
+from .regression import Terms, unexplained
 
-#: Signals, each with its lags: the columns of a regression, side by side.
-Terms = Sequence[tuple[Array, Sequence[int]]]
-
-#: Added to the diagonal of a standardised factor, so that a repeated column explains nothing.
-_FAINT_RIDGE = 1e-8
+_OPENING_VALUES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -56,6 +52,17 @@ class Records:
                 usable &= ~np.roll(holes, lag)
         return np.flatnonzero(usable)
 
+    def innovations(self, terms: Terms) -> Array:
+        """The part of the last of `terms` that the others leave open; NaN in unusable rows."""
+        rows, values = self.usable(terms), np.full(terms[-1][0].shape, np.nan)
+        values[rows] = unexplained(terms, rows)
+        return values
+
+    def opening(self) -> Records:
+        """The first rows of a long log: enough for a check that need not see them all."""
+        rows = slice(_OPENING_VALUES // (self.u.shape[1] + self.y.shape[1]))
+        return replace(self, u=self.u[rows], y=self.y[rows], age=self.age[rows], time=None)
+
 
 def incomplete(signal: Array) -> Array:
     """For each row, whether a value is missing."""
@@ -66,34 +73,6 @@ def ages(starts: Array) -> Array:
     """For each row, the number of rows since the last one that `starts` marks."""
     rows = np.arange(len(starts))
     return rows - np.maximum.accumulate(np.where(starts, rows, 0))
-
-
-def gather(terms: Terms, rows: Array) -> Iterator[list[Array]]:
-    """The value of each of `terms` at `rows`, a bounded number of rows at a time."""
-    for start in range(0, len(rows), CHUNK_ROWS // 4):
-        chunk = rows[start : start + CHUNK_ROWS // 4, None]
-        yield [s[chunk - np.array(lags, int)].reshape(len(chunk), -1) for s, lags in terms]
-
-
-def standard_factor(terms: Terms, rows: Array) -> tuple[Array, Array, Array]:
-    """The triangular factor of ``(terms - means) / lengths`` at `rows`; `means`; `lengths`.
-
-    A column that never moves has an infinite length, so it is zero apart from a faint ridge.
-    """
-    size = 1 + sum(signal.shape[1] * len(lags) for signal, lags in terms)
-    factor = np.zeros((size, size))
-    for blocks in gather(terms, rows):
-        factor = absorb(factor, [np.ones((len(blocks[0]), 1)), *blocks])
-    lengths = np.linalg.norm(factor[1:, 1:], axis=0)
-    lengths[lengths <= 1e-11 * np.abs(factor[0, 1:])] = np.inf
-    standard = with_ridge(factor[1:, 1:] / lengths, np.full(size - 1, _FAINT_RIDGE), 0)
-    return standard, factor[0, 1:] / max(factor[0, 0], 1.0), lengths
-
-
-def thinned(rows: Array, width: int) -> Array:
-    """As many of `rows`, evenly spread, as a factor of this `width` absorbs in about a second."""
-    most = max(20 * width, int(4e9) // width**2)
-    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
 
 
 def as_records(

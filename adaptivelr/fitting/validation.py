@@ -178,7 +178,7 @@ def validate(
     sizes = np.fmax.reduce(np.abs(measured))
     residuals[:, np.fmax.reduce(np.abs(residuals)) <= _EXACT * sizes] *= 0.0
     auto, cross = correlations(residuals, records.u, records.age, min(lags, scored - 1), level)
-    feedback = _chosen(model.inputs, cross._beyond_chance(cross.lags <= 0).any(axis=0))
+    feedback = _fed_back(model, records.opening(), residuals, min(lags, scored - 1), level)
     notes += _residual_notes(model, auto, cross, feedback)
     return Validation(
         model,
@@ -193,6 +193,20 @@ def validate(
         feedback,
         (*notes,),
     )
+
+
+def _fed_back(
+    model: ARXModel, records: Records, residuals: Array, lags: int, level: float
+) -> tuple[str, ...]:
+    """The inputs whose innovations follow the residuals.
+
+    A slow input itself would not do: it also follows whatever the model misses of its past.
+    """
+    u, m = records.u, model.ninputs
+    past = range(1, max(min(lags, len(u) // (20 * m), 200 // m), 1) + 1)
+    news = records.innovations([(u, past), (u, [0])])
+    _, cross = correlations(residuals[: len(u)], news, records.age, lags, level)
+    return _chosen(model.inputs, cross._beyond_chance(cross.lags <= 0).any(axis=0))
 
 
 def _time(model: ARXModel, records: Records) -> Array:
@@ -219,7 +233,7 @@ def _residual_notes(
         )
     if feedback:
         notes.append(
-            f"the residuals correlate with present or later values of {_some(feedback)}, as they "
+            f"the residuals correlate with present or later moves of {_some(feedback)}, as they "
             "do under feedback, which is no fault; in open loop it means direct feedthrough"
         )
     return notes

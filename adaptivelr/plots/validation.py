@@ -41,8 +41,9 @@ def plot_comparison(result: Validation, outputs: Sequence[int], span: slice) -> 
         ax.margins(x=0)
         low, high = ax.get_ylim()
         for i, (label, y) in enumerate(forecasts):
-            ax.plot(*_envelope(time, y[span, j]), f"C{i}", lw=0.8, label=label)
-        # A forecast that runs away must not flatten the measurement.
+            alpha = 0.2 if fits[label].iloc[j] < -100 else 1.0
+            ax.plot(*_envelope(time, y[span, j]), f"C{i}", lw=0.8, alpha=alpha, label=label)
+        # A forecast that runs away must not hide the measurement, nor flatten it.
         ax.set_ylim(*np.clip(ax.get_ylim(), low - (high - low) / 2, high + (high - low) / 2))
         scores = (f"{label} {_percent(fit)}" for label, fit in fits.iloc[j].dropna().items())
         title = result.model.outputs[j] + (": " if columns == 1 else "\n") + ", ".join(scores)

@@ -5,7 +5,7 @@ import pytest
 from arx_cases import least_squares, logged, random_model, recursion
 from numpy.testing import assert_allclose, assert_array_equal
 
-from adaptivelr import ARXModel, fit_arx
+from adaptivelr import ARXModel, ExcitationWarning, fit_arx
 
 pytestmark = pytest.mark.filterwarnings("error::adaptivelr.ExcitationWarning")
 
@@ -81,6 +81,15 @@ def test_noise_free_data_give_the_plant_exactly():
     model = fit_arx(*logged(plant, 150, noise=0))
     assert_allclose(model.theta, plant.theta, atol=1e-10)
     assert_allclose(model.offset, plant.offset, atol=1e-10)
+
+
+def test_noise_free_low_rank_data_give_the_response_exactly_but_not_theta():
+    plant = random_model(4, 6, 3, rank=2)
+    with pytest.warns(ExcitationWarning, match="not unique"):
+        model = fit_arx(*logged(plant, 150, noise=0))
+    u, y = logged(plant, 50, seed=1, noise=0)
+    assert model.rank == 2
+    assert_allclose(model.simulate(u), y, atol=1e-9)
 
 
 def test_with_enough_data_the_ridge_fades():

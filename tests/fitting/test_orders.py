@@ -74,3 +74,15 @@ def test_a_handful_of_rows_gives_a_small_finite_model(rows):
     model = fit_arx(*logged(random_model(7, 6, 3), rows))
     assert model.na + model.nb <= 3
     assert np.abs(model.theta).max() < 20
+
+
+def test_one_step_reveals_a_long_delay():
+    step = 1.0 * (np.arange(600) > 100)[:, None]
+    assert fit_arx(*logged(ARXModel([-0.9], [1.0], 80), 600, noise=0.05, u=step)).nk == 80
+
+
+def test_a_spike_that_follows_a_step_is_no_delay():
+    u = np.repeat([[0.0], [1], [0], [1]], 500, axis=0)
+    u, y = logged(ARXModel([-0.9], [0.01], 2), 2000, noise=0.02, u=u)
+    y[1300] += 3
+    assert fit_arx(u, y).nk < 30

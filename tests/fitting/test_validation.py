@@ -80,7 +80,10 @@ def test_feedback_is_told_from_a_fault():
     assert closed.feedback == ("air",)
     assert len(closed.notes) == 1
     wrong = ARXModel(PLANT.A, PLANT.B * [1.1, 1], 2, offset=5.0, inputs=PLANT.inputs)
-    assert "earlier values of fuel, so" in str(validate(wrong, *logged(PLANT, 1500)))
+    slow = np.repeat(np.random.default_rng(0).standard_normal((150, 2)), 10, axis=0)
+    opened = validate(wrong, *logged(PLANT, 1500, u=slow))
+    assert "earlier values of fuel, so" in str(opened)
+    assert opened.feedback == ()
 
 
 def test_coloured_residuals_are_named():
