@@ -1,0 +1,163 @@
+"""The command, as its user sees it."""
+
+import json
+import re
+from pathlib import Path
+
+import long_log
+import numpy as np
+import public_logs
+import pytest
+
+from adaptivelr import ARXModel, cli, fit_arx
+
+PLANT = ARXModel([[[-0.7, 0.1], [0.0, -0.5]]], [[[1.0, 0.3], [-0.4, 0.8]]], nk=2)
+COLUMNS = ["--inputs", "Q1,Q2", "--outputs", "T1,T2"]
+ORDERS = ["--na", "1", "--nb", "1", "--nk", "2"]
+
+
+def save_log(path, rows=400, seed=0, names="t,Q1,Q2,T1,T2", dt=0.5):
+    rng = np.random.default_rng(seed)
+    u = rng.normal(size=(rows, 2))
+    y = 300 + PLANT.simulate(u) + 0.02 * rng.normal(size=(rows, 2))
+    table = np.column_stack([dt * np.arange(rows), u, y])
+    np.savetxt(path, table, delimiter=",", header=names, comments="", encoding="utf-8")
+    return u, y
+
+
+@pytest.fixture
+def signals(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return save_log("log.csv")
+
+
+@pytest.fixture
+def run(signals, capsys):
+    """Runs the command, and gives its exit status and what it printed."""
+
+    def command(*flags, file="log.csv", columns=COLUMNS):
+        return cli.main(["identify", file, *columns, *flags]), *capsys.readouterr()
+
+    return command
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def test_json_and_saved_model(run, signals):
+    status, out, _ = run(*ORDERS, "--json", "--save", "model")
+    result, model, (u, y) = strict(out), ARXModel.load("model"), signals
+    assert status == 0 and (result["dt"], result["rank"]) == (0.5, 2)
+    assert (result["scored_on"], result["rows"]) == ("held back", {"fitted": 280, "scored": 120})
+    assert model.outputs == ("T1", "T2") and model.theta.tolist() == result["theta"]
+    np.testing.assert_allclose(model.theta, PLANT.theta, atol=0.01)
+    np.testing.assert_allclose(model.theta, fit_arx(u[:280], y[:280], 1, 1, 2).theta)
+    errors, spread = (y - model.predict(u, y))[280:], y[280:] - y[280:].mean(axis=0)
+    fits = 100 * (1 - np.linalg.norm(errors, axis=0) / np.linalg.norm(spread, axis=0))
+    np.testing.assert_allclose(result["fits"]["one_step"], fits)
+
+
+def test_json_keeps_the_keys_of_version_1(run):
+    sample = strict((Path(__file__).parents[1] / "data" / "identify_v1.json").read_text())
+    result = strict(run("--na", "0-1", "--nb", "1", "--nk", "1,2,3", "--json")[1])
+    assert {key: type(result[key]) for key in sample} == {k: type(v) for k, v in sample.items()}
+    assert result["fits"].keys() == sample["fits"].keys()
+    assert [result[key] for key in ("version", "na", "nb", "nk")] == [1, 1, 1, 2]
+
+
+def test_text_labels_the_fits_and_gives_notes_with_flags(run):
+    status, out, _ = run(*ORDERS, "--time", "none", "--horizon", "5", "--rank", "1")
+    assert status == 0 and "1 of 2" in out and "the last 120 rows, held back" in out
+    assert re.search(r"one-step +5-step +free-run", out) and "give --dt or --time" in out
+
+
+def test_other_rows_to_score_on(run):
+    save_log("other.csv", rows=90, seed=1)
+    result = strict(run(*ORDERS, "--validate", "other.csv", "--json")[1])
+    assert (result["scored_on"], result["rows"]) == ("other log", {"fitted": 400, "scored": 90})
+    assert min(result["fits"]["free_run"]) > 95
+    assert strict(run(*ORDERS, "--holdout", "0", "--json")[1])["scored_on"] == "training"
+    save_log("slow.csv", dt=2)
+    assert "sample time 0.5, got 2" in run(*ORDERS, "--validate", "slow.csv")[2]
+
+
+def test_a_stuck_channel_warns_and_leaves_the_json_strict(run, signals):
+    u, y = signals
+    u[:, 1], y[:, 1] = 50.0, 20.0
+    np.savetxt("stuck.csv", np.hstack([u, y]), delimiter=",", header="Q1,Q2,T1,T2")
+    status, out, err = run(*ORDERS, "--json", file="stuck.csv")
+    assert status == 0 and "warning" in err and "Q2" in strict(out)["warnings"][0]
+    assert strict(out)["fits"]["one_step"][1] is None
+
+
+def test_the_report_is_self_contained_and_names_stay_text(run):
+    save_log("odd.csv", names=r"t,Q1,Q2,<b>T1</b>,$\T2$ 温度")
+    columns = ["--inputs", "1,2", "--outputs", "3,4"]
+    assert run(*ORDERS, "--report", "page.html", file="odd.csv", columns=columns)[0] == 0
+    page = Path("page.html").read_text("utf-8")
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 3
+    assert "&lt;b&gt;T1" in page and "<b>" not in page and "温度" in page
+
+
+def test_the_report_as_pdf(run):
+    assert run(*ORDERS, "--report", "page.PDF", columns=["--inputs", "1", "--outputs", "3"])[0] == 0
+    assert Path("page.PDF").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--save", "log.csv"], "would overwrite the log"),
+        (["--report", "link.html"], "would overwrite the log"),
+        (["--save", "a.html", "--report", "./a.html"], "would overwrite the model"),
+        (["--save", "nowhere/m.npz", "--inputs", "Q9"], "folder that does not exist"),
+        (["--save", "."], "is a folder"),
+        (["--report", "a.docx"], ".html"),
+        (["--validate", "absent.csv"], "absent.csv: No such file"),
+        (["--inputs", "Q9"], "log.csv: --inputs has 'Q9'"),
+        (["--encoding", "klingon"], "--encoding must"),
+        (["--nk", "0"], "--nk"),
+        (["--na", "two"], "--na"),
+        (["--dt", "nan"], "--dt"),
+        (["--holdout", "1"], "--holdout"),
+        (["--holdout", "0.001"], "change --holdout"),
+        (["--rank", "9"], "rank"),
+        (["--nk", "500"], "cannot fit 280 rows"),
+        (["--plot"], "--plot"),
+    ],
+)
+def test_an_error_is_one_line(run, flags, cause):
+    before = Path("log.csv").read_bytes()
+    Path("link.html").hardlink_to("log.csv")
+    status, out, err = run(*ORDERS, "--json", *flags)
+    assert status != 0 and out == "" and err.count("\n") == 1 and cause in err
+    assert Path("log.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(("error", "status"), [(KeyError("x"), 1), (KeyboardInterrupt(), 130)])
+def test_no_traceback_from_the_unexpected(run, monkeypatch, error, status):
+    def fail(*args, **kwargs):
+        raise error
+
+    monkeypatch.setattr("adaptivelr.cli.identify.fit_arx", fail)
+    found, _, err = run()
+    assert found == status and err.count("\n") == 1
+
+
+def test_every_flag_is_in_the_manual(capsys):
+    assert cli.main(["identify", "--help"]) == 0
+    manual = (Path(__file__).parents[2] / "docs" / "command.md").read_text("utf-8")
+    flags = set(re.findall(r"--[a-z-]+", capsys.readouterr().out)) - {"--help"}
+    assert [flag for flag in flags if flag not in manual] == []
+
+
+def test_every_public_log_goes_through(shared_data, capsys):
+    public_logs.main([str(shared_data), "--na", "1", "--nb", "1", "--nk", "1"])
+    rows = capsys.readouterr().out.splitlines()[2:]
+    assert len(rows) == 10 and "| 1146 + 491 |" in next(row for row in rows if "2023" in row)
+
+
+def test_the_long_log_benchmark(capsys):
+    long_log.main(["--rows", "1000", "--na", "1", "--nb", "1", "--nk", "1"])
+    assert float(capsys.readouterr().out.splitlines()[-1].split("|")[-2]) < 1000
