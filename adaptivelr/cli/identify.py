@@ -10,7 +10,7 @@ import numpy as np
 from ..arx.regressors import memory
 from ..checks import Array
 from ..fitting import fit_arx, validate
-from ..logs import Log, read_log
+from ..logs import Log, read_log, wording
 from .arguments import READING, with_flags
 from .outcome import Outcome
 
@@ -45,8 +45,8 @@ def identify(options: argparse.Namespace) -> Outcome:
                 progress=not options.quiet,
             )
         except ValueError as error:
-            rows = len(complete) - held
-            raise ValueError(f"cannot fit {rows} rows of {options.file}: {error}") from error
+            rows = wording.count(len(complete) - held, "row")
+            raise ValueError(f"cannot fit {rows} of {options.file}: {error}") from error
         if other:
             scored, first, count, kind = other, 0, len(_complete_rows(other)), "other log"
         elif held:
@@ -62,7 +62,8 @@ def identify(options: argparse.Namespace) -> Outcome:
             )
         except ValueError as error:
             remedy = "; change --holdout" if held else ""
-            raise ValueError(f"cannot score the model on {count} rows: {error}{remedy}") from error
+            rows = wording.count(count, "row")
+            raise ValueError(f"cannot score the model on {rows}: {error}{remedy}") from error
     if model.rank == 0:
         notes.append("the rank is 0: no earlier row helps to predict the outputs")
     return Outcome(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..checks import Array
+from ..logs import wording
 from .outcome import Outcome
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ FORMAT_VERSION = 1
 #: How many of the orders that were compared are shown.
 MOST_CANDIDATES = 5
 
+_MOST_OUTPUTS = 9  # The table of fits names them all.
 _WIDTH = 100
 _ROWS = {
     "held back": "the last {} rows, held back",
@@ -32,7 +34,7 @@ def facts(outcome: Outcome) -> dict[str, str]:
     chosen = "" if model.candidates is None else f" (best of {len(model.candidates)} compared)"
     return {
         "Inputs": ", ".join(model.inputs),
-        "Outputs": ", ".join(model.outputs),
+        "Outputs": wording.some(model.outputs, _MOST_OUTPUTS),
         "Orders": f"na={model.na}, nb={model.nb}, nk={model.nk}{chosen}",
         "Rank": f"{model.rank} of {min(model.theta.shape)}",
         "dt": f"{model.dt:.10g}",

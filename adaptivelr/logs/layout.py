@@ -68,6 +68,8 @@ def find(
         if header and top is None:
             raise ValueError(f"`header=` must be a row of names, got {header}, which is empty")
     below = [row for row in filled if top is None or row[0] > top[0]]
+    if not below:
+        raise ValueError(f"no row of numbers was found below the names in row {filled[-1][0]}")
     start = next(
         (n for n, cells in below if _starts(cells, numeric, top is not None)), below[-1][0]
     )

@@ -157,7 +157,7 @@ def read_log(
         times = data.values[:, -1] * size
         if size != 1:
             notes.append(f"column {name} is read in {unit}, and dt is in seconds")
-        elif time is None and not table.names[timed[0]]:
+        elif time is None and not time_column.is_named(table, timed[0]):
             notes.append(f"column {name} is taken as time; if it is not, give `time='none'`")
     values, samples, dt = _on_grid(values, times, data, name, dt, notes)
     index = pd.Index(samples * dt, name="time")

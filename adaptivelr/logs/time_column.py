@@ -54,6 +54,12 @@ def find(layout: Layout, taken: Sequence[int]) -> list[int]:
     return sorted(named, key=lambda j: not _name_and_unit(layout, j)[0].startswith("t"))[:1]
 
 
+def is_named(layout: Layout, j: int) -> bool:
+    """Whether the name of column `j` says that it is the time."""
+    name, _ = _name_and_unit(layout, j)
+    return name == "t" or bool(_NAMES.fullmatch(name))
+
+
 def holds_dates(layout: Layout, j: int) -> bool:
     """Whether column `j` holds dates or times of day, not plain numbers."""
     values = [cell for cell in layout.column(j)[:20] if is_value(cell)]

@@ -192,6 +192,7 @@ def test_mat_files(tmp_path, variables, inputs, outputs, version):
     [
         (b"", "empty"),
         (b"t,u,y\n", "no row of numbers"),
+        (b"u,y,1\n", "no row of numbers"),
         (bytes(range(256)) * 4, "not text"),
         (b"PK\x03\x04 cut short", "not a sound .xlsx"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "save it as .xlsx"),
