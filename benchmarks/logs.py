@@ -94,7 +94,9 @@ def accuracy(data: Path, splits: int, seed: int) -> None:
         for rows in lengths:
             ratio, rank = error_ratio(u, y, lags, rows)
             starts = rng.choice(complete[: (len(complete) - rows) * 2 // 3], splits)
-            others = [error_ratio(u, y, lags + rng.integers(-1, 2), rows, s)[0] for s in starts]
+            others = [
+                error_ratio(u, y, lags + int(rng.integers(-1, 2)), rows, s)[0] for s in starts
+            ]
             everything += others
             print(
                 f"| {name} | {lags} | {rows} | {rank} of {y.shape[1]} | {ratio:.2f} "

@@ -67,8 +67,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     print(f"{args.path.name}: {log.u.shape[1]} inputs, {len(spread)} outputs, {args.lags} lags")
     print("RMS one-step error, in standard deviations of each output\n")
     print(f"{'samples':22}" + "".join(f"{f'{start}-{stop}':>12}" for start, stop in spans))
-    for method, error in errors.items():
-        sizes = (np.sqrt(np.mean((error[slice(*span)] / spread) ** 2)) for span in spans)
+    for method, misses in errors.items():
+        sizes = (np.sqrt(np.mean((misses[slice(*span)] / spread) ** 2)) for span in spans)
         print(f"{method:22}" + "".join(f"{size:12.4f}" for size in sizes))
     print(f"{'rank at the end':22}" + "".join(f"{ranks[stop - 1]:12}" for _, stop in spans))
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Channels = str | int | Iterable[str | int] | None
 
 _STABLE_RADIUS = 1 + 1e-9
+_SPIKE = 4.0  # Residuals are clipped here, lest one that precedes a step pass for feedback.
 _EXACT = 1e-9  # Residuals below this fraction of an output's size are rounding error.
 
 
@@ -205,7 +206,9 @@ def _fed_back(
     u, m = records.u, model.ninputs
     past = range(1, max(min(lags, len(u) // (20 * m), 200 // m), 1) + 1)
     news = records.innovations([(u, past), (u, [0])])
-    _, cross = correlations(residuals[: len(u)], news, records.age, lags, level)
+    errors = residuals[: len(u)]
+    limits = _SPIKE * np.sqrt(np.nansum(errors**2, axis=0) / len(u))
+    _, cross = correlations(errors.clip(-limits, limits), news, records.age, lags, level)
     return _chosen(model.inputs, cross._beyond_chance(cross.lags <= 0).any(axis=0))
 
 

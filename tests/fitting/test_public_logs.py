@@ -28,8 +28,11 @@ def test_the_closed_loop_model_explains_the_open_loop_log(shared_data):
         read_log(shared_data / "tclab" / name, "Q1,Q2", "T1,T2")
         for name in ("closed_loop_augmented_arx.csv", "open_loop_prbs.csv")
     )
-    fits = validate(fit_arx(closed), opened).fits
-    assert (fits.min() > [90, 85, 50]).all()
+    model = fit_arx(closed)
+    result = validate(model, opened)
+    assert (result.fits.min() > [90, 85, 50]).all()
+    assert validate(model, closed).feedback
+    assert not result.feedback
 
 
 def test_inputs_that_copy_outputs_in_tennessee_eastman_are_named(shared_data):
