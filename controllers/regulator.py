@@ -20,6 +20,7 @@ from adaptivelr import (
     WeightedNuclearNorm,
     blocks,
     checks,
+    jit,
 )
 
 from . import checkpoint
@@ -45,7 +46,7 @@ class SelfTuningRegulator:
     """Identifies a low-rank ARX plant while it controls it. `step` is all that a rig needs.
 
     With no model it first probes the plant with the dither around `u0`. From then on it
-    redesigns its law from the newest estimate at each sample.
+    recovers the estimate at each sample, and redesigns its law whenever that has moved.
 
     Parameters
     ----------
@@ -130,6 +131,7 @@ class SelfTuningRegulator:
         self._law = Law(n, (na, nb, nk), self._u0, amplitude, weights)
         self._supervisor = Supervisor(d, n, initial_model is not None or fallback is not None)
         self._manual = self._u0.copy()
+        jit.prepare(jit.add_scaled, self._manual, 0.0, self._manual)
         self._estimate: Estimate | None = None
         if initial_model is not None:
             if self._law.from_model(initial_model) != ACCEPTED:
@@ -199,18 +201,18 @@ class SelfTuningRegulator:
 
     def adopt(self, estimate: Estimate) -> None:
         """The third part of `step`: redesign from an `estimate` that `recover` gave."""
-        shapes = self._history.d + self.noutputs + 1, self.noutputs
-        if not isinstance(estimate, Estimate) or shapes != (
-            len(estimate.factor),
-            len(estimate.sigma),
+        if not isinstance(estimate, Estimate) or (
+            len(estimate.gamma) != self._history.d or len(estimate.sigma) != self.noutputs
         ):
             raise ValueError(f"estimate must be one that recover gave, got {estimate!r}")
         if not self.adapt:
             return
         self._estimate, supervisor = estimate, self._supervisor
+        if supervisor.current(estimate):
+            return
         needed = supervisor.needed(estimate.samples)
         if needed is not None:
-            supervisor.judge(self._law.from_estimate(estimate, needed))
+            supervisor.judge(self._law.from_estimate(estimate, needed), estimate)
             memory = supervisor.memory
             if memory.startup and memory.step >= memory.zeros_due and estimate.rank:
                 self._check_zeros()
@@ -250,8 +252,8 @@ class SelfTuningRegulator:
             self.nb,
             self.nk,
             self._period(),
-            inputs=initial and initial.inputs,
-            outputs=initial and initial.outputs,
+            inputs=getattr(initial, "inputs", None),
+            outputs=getattr(initial, "outputs", None),
         )
 
     @property
@@ -420,7 +422,7 @@ class SelfTuningRegulator:
         else:
             u = self._u0.copy()
         if self.adapt:
-            u += self._level() * self._noise.at(max(int(memory.step), 0))
+            jit.add_scaled(u, self._level(), self._noise.at(max(int(memory.step), 0)))
             if np.count_nonzero(self._law.doubtful):
                 u += self._long_step(reference)
         return u

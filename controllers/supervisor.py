@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from adaptivelr import checks
+from adaptivelr import Estimate, checks
 
 from .history import LOAD_RATE
 from .synthesis import ACCEPTED, FAILED, NOT_STABILISING, UNSUPPORTED
@@ -27,6 +27,8 @@ _STEP, _ALARM = 8.0, 36.0
 _JUMP, _DRIFT = 36.0, 16.0
 #: No estimate from fewer samples is used: a small model can look good by chance.
 _FEWEST = 40
+#: The most samples that a law may lag behind the estimate.
+_LONGEST_WAIT = 25
 #: Samples over which the input passes from the last manual value to the law's.
 _BLEND = 10
 
@@ -63,7 +65,7 @@ class Status:
         )
 
 
-@dataclass
+@dataclass(slots=True)
 class Memory:
     """The supervisor's numbers. Checkpoints store them under these names."""
 
@@ -76,7 +78,11 @@ class Memory:
     energy: float = 0.0
     suspicion: float = 0.0
     alarmed: float = 0.0
+    #: Of the last design: its verdict, and its estimate's samples and rank. A rank of -1
+    #: calls for a new design.
     verdict: float = ACCEPTED
+    designed_from: float = 0.0
+    rank: float = -1.0
     missing: float = 0.0
     faulty: float = 0.0
     #: The share of the last manual input that is left in the input.
@@ -111,9 +117,20 @@ class Supervisor:
             return 1 if spare > self._d / 4 and samples >= _FEWEST else None
         return self._d if spare > 3 * self._d else None
 
-    def judge(self, verdict: int) -> None:
-        """Take note of a design's verdict."""
+    def current(self, estimate: Estimate) -> bool:
+        """Whether the law in force is as good as one designed from `estimate` would be.
+
+        With 1 % more data an estimate moves by a tenth of its own error, unless the new
+        samples were a surprise.
+        """
         memory = self.memory
+        fresh = estimate.samples - memory.designed_from
+        return estimate.rank == memory.rank and fresh < min(estimate.dof / 100, _LONGEST_WAIT)
+
+    def judge(self, verdict: int, estimate: Estimate) -> None:
+        """Take note of the verdict on a design from `estimate`."""
+        memory = self.memory
+        memory.designed_from, memory.rank = estimate.samples, estimate.rank
         if verdict == ACCEPTED and not memory.startup:
             memory.startup = memory.dither_from = max(memory.step, 1.0)
             memory.suspicion = 0.0
@@ -131,7 +148,9 @@ class Supervisor:
         if missing and not memory.missing:
             self.record("measurement lost", f"{missing} output(s) bridged, and not learnt from")
         memory.missing = missing
-        if not surprise:
+        if surprise > self._usual:
+            memory.rank = -1
+        elif not (surprise and memory.suspicion):
             return
         memory.suspicion = max(memory.suspicion + min(surprise - self._usual, _STEP), 0.0)
         if memory.suspicion >= _ALARM:
@@ -149,7 +168,7 @@ class Supervisor:
         jump = error > _JUMP and memory.step >= memory.jumped + memory.startup
         if not memory.startup or not (jump or drift > _DRIFT * LOAD_RATE / 2):
             return None
-        doubt = leverage()
+        doubt, memory.rank = leverage(), -1
         if jump and error > _JUMP * (1 + doubt):
             self.record("disturbance", "an output jumped; the offset is learnt afresh")
             memory.jumped = memory.step

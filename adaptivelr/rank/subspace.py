@@ -140,6 +140,9 @@ def iterate(
     whiten(factor, diagonal, coupling, work, False)
     separate(work, images, left, values)
     for k in range(count):
-        for other in range(count):
-            add_scaled(work[k], -inner(start[other], work[k]), start[other])
-        moved[k] = math.sqrt(squared_norm(work[k])) / values[k]
+        stayed = 1.0
+        if count < n:  # Otherwise the vectors span the whole space.
+            stayed = 0.0
+            for other in range(count):
+                stayed += abs(inner(start[other], work[k]) * (1.0 / values[k])) ** 2
+        moved[k] = math.sqrt(abs(1.0 - stayed))
