@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_info
 
+from adaptivelr import metrics, simulate
+
 
 class Design:
     """A grid value with memory, no equality and no repr."""
@@ -47,3 +49,12 @@ def mortal(seed, gain):
 
 def blas_threads(seed=0):
     return {"threads": max(pool["num_threads"] for pool in threadpool_info())}
+
+
+def closed_loop(seed, plant, regulator):
+    """Runs a plant and a regulator that were sent here, and sends everything back."""
+    result = simulate(plant, regulator, 1.0, 60, seed)
+    return {
+        "cost": metrics.tracking_cost(result),
+        "back": (plant, regulator, regulator.model, regulator.estimate, result),
+    }

@@ -4,9 +4,9 @@ import os
 
 import pytest
 from pandas.testing import assert_frame_equal
-from studies.study_trials import mixed, mortal
 
 from adaptivelr import run_study
+from tests.studies.study_trials import mixed, mortal
 
 distributed = pytest.importorskip("distributed")
 
@@ -40,6 +40,10 @@ def client(fuses):
 def test_dask_gives_the_serial_table(client, grid):
     table = run_study(mixed, grid, range(12), client)
     assert_frame_equal(table, run_study(mixed, grid, range(12)), check_exact=True)
+
+
+def test_a_loop_survives_the_trip_to_a_worker(client, check_round_trip):
+    check_round_trip(client)
 
 
 def test_dask_takes_lambdas_and_passes_values_untouched(client):

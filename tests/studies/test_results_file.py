@@ -11,11 +11,11 @@ import control
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
-from studies.study_trials import Design, mixed, mortal
 
 from adaptivelr import ARXModel, WeightedNuclearNorm, run_study
 from adaptivelr.studies import fingerprint as fingerprints
 from adaptivelr.studies.fingerprint import fingerprint
+from tests.studies.study_trials import Design, mixed, mortal
 
 SAMPLE = Path(__file__).parents[1] / "data" / "study_v1.jsonl"
 GAINS = {"gain": [1, 2]}

@@ -1,16 +1,18 @@
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import threadpoolctl
 from pandas.testing import assert_frame_equal
-from studies.study_trials import Design, blas_threads, mixed
 
-from adaptivelr import run_study
+from adaptivelr import ARXModel, metrics, run_study, simulate
 from adaptivelr.studies.dispatch import AT_LEAST
 from adaptivelr.studies.threads import one_blas_thread
+from plants import ARXPlant
+from tests.studies.study_trials import Design, blas_threads, mixed
 
 
 def product(seed, gain=1):
@@ -73,6 +75,22 @@ def test_pools_give_the_serial_table(pool, grid):
     with pool(2) as executor:
         table = run_study(mixed, grid, range(12), executor)
     assert_frame_equal(table, run_study(mixed, grid, range(12)), check_exact=True)
+
+
+def test_a_loop_survives_the_trip_to_a_process(check_round_trip):
+    with ProcessPoolExecutor(1) as pool:
+        check_round_trip(pool)
+
+
+def test_a_loop_that_diverges_is_a_row():
+    def trial(seed, pole):
+        idle = SimpleNamespace(step=lambda y, reference: 0.0)
+        result = simulate(ARXPlant(ARXModel([-pole], [1.0]), 1.0), idle, 0.0, 200, seed)
+        return {"peak": metrics.peak_output(result)}
+
+    calm, wild = run_study(trial, {"pole": [0.5, 2.0]}, [0])["error"]
+    assert calm is None
+    assert wild.startswith("DivergenceError")
 
 
 def test_each_trial_has_its_own_copy_of_objects():

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from studies.study_trials import Design
 
 from adaptivelr import plot_study, run_study, study_summary
+from tests.studies.study_trials import Design
 
 
 def trial(seed, gain, law):
