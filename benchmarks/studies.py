@@ -51,6 +51,7 @@ def started(kind: str, workers: int) -> Iterator[Any]:
 
         local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
         with LocalCluster(n_workers=workers, **local) as cluster, Client(cluster) as client:
+            client.run(trial, 0, DITHERS[0], 200)  # A short study may not reach every worker.
             yield client
 
 
