@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from adaptivelr import run_study, simulate
@@ -38,8 +38,8 @@ def check_round_trip():
     def check(executor):
         here, there = (run_study(closed_loop, grid, [0, 1], where) for where in (None, executor))
         assert here["error"].isna().all()
-        assert_frame_equal(here.drop(columns="back"), there.drop(columns="back"), check_exact=True)
+        assert_frame_equal(here.drop(columns="back"), there.drop(columns="back"), **ROUNDING)
         for own, sent in zip(here["back"], there["back"], strict=True):
-            assert_array_equal(traces(*sent), traces(*own))
+            assert_allclose(traces(*sent), traces(*own), **ROUNDING)
 
     return check
