@@ -8,6 +8,9 @@ from controllers import MinimumVariance, SelfTuningRegulator
 from plants import ARXPlant, random_low_rank_model
 from tests.studies.study_trials import Design, closed_loop
 
+# A kernel that this process has just compiled may order its sums unlike the cached copy.
+ROUNDING = {"rtol": 1e-10, "atol": 1e-12}
+
 
 @pytest.fixture
 def grid():
