@@ -119,7 +119,10 @@ class ARXIdentifier:
             inputs=model.inputs,
             outputs=model.outputs,
         )
-        identifier.set_state(identifier.get_state() | model._origin.state)
+        state = identifier.get_state() | model._origin.state
+        if forgetting < 1:
+            state["plain"] = state["factor"]
+        identifier.set_state(state)
         return identifier
 
     def __repr__(self) -> str:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..checks import Array
-from ..jit import prepare
+from ..checks import LARGEST, Array
+from ..jit import kernel, prepare
 from .evidence import Evidence, prepare_evidence
-from .givens import add_rows
+from .forgetting import forget
+from .givens import rotate_in
 from .triangle import absorb, with_ridge
 
 _FEWEST_FOR_LAPACK = 64
@@ -27,12 +28,12 @@ class LeastSquares:
     ) -> None:
         self._d, self._lead = d, int(offset)
         self._forgetting, self._mu = forgetting, mu
-        regressors = self._lead + d
+        regressors, fading = self._lead + d, forgetting < 1
         self.state = {
             "factor": np.zeros((regressors + n, regressors + n), dtype),
             "counts": np.zeros(3),
-            "watch": np.zeros((2, regressors)),
-            "scores": np.zeros((regressors, n), dtype),
+            "plain": np.zeros((fading * (regressors + n),) * 2, dtype),
+            "best": np.zeros((fading * regressors, regressors + n + 1), dtype),
         }
         self._arrays = tuple(self.state.values())
         self._row = np.empty((1, regressors + n), dtype)
@@ -45,11 +46,11 @@ class LeastSquares:
         row[0, 0] = 1.0
         row[self._phi] = phi
         row[self._y] = y
-        factor, counts, watch, scores = self._arrays
-        return add_rows(factor, counts, watch, scores, row, self._forgetting)
+        factor, counts, plain, best = self._arrays
+        return add_rows(factor, counts, plain, best, row, self._forgetting)
 
     def add_block(self, columns: Sequence[Array]) -> None:
-        factor, counts, watch, scores = self._arrays
+        factor, counts, plain, best = self._arrays
         length = len(columns[0])
         columns = [np.broadcast_to(1.0, (length, self._lead)), *columns]
         if self._forgetting == 1.0 and length >= _FEWEST_FOR_LAPACK:
@@ -58,13 +59,13 @@ class LeastSquares:
             return
         for start in range(0, length, _SWEEP_ROWS):
             rows = np.hstack([block[start : start + _SWEEP_ROWS] for block in columns])
-            add_rows(factor, counts, watch, scores, np.ascontiguousarray(rows), self._forgetting)
+            add_rows(factor, counts, plain, best, np.ascontiguousarray(rows), self._forgetting)
 
     def forget_offset(self) -> None:
         """Shrink the row that holds the means to a trace, which the next sample outweighs."""
-        row = self.state["factor"][0]
-        row *= 1e-6 / max(row[0].real, 1e-6)
-        self.state["watch"][:, 0] = 0.0
+        for row in self.state["factor"][0], *self.state["plain"][:1]:
+            row *= 1e-6 / max(row[0].real, 1e-6)
+        self.state["best"][:1] = 0.0
 
     def merge(self, other: "LeastSquares") -> None:
         """Add what `other` has learnt. Neither may forget."""
@@ -78,3 +79,25 @@ class LeastSquares:
             root = (self._forgetting**samples / self._mu) ** 0.5
             factor = with_ridge(factor, np.full(self._d, root), self._lead)
         return Evidence(factor, self._d, self._lead, int(samples), (weights, squares))
+
+
+@kernel
+def add_rows(
+    factor: Array, counts: Array, plain: Array, best: Array, rows: Array, forgetting: float
+) -> bool:
+    """Absorb `rows`, which are overwritten. Return False, unchanged, if one is not finite.
+
+    `counts` holds the number of samples, the sum of their weights, and that of the squares.
+    """
+    for value in rows.ravel():
+        if not (abs(value.real) <= LARGEST and abs(value.imag) <= LARGEST):
+            return False
+    for k in range(len(rows)):
+        counts[0] += 1.0
+        counts[1] = forgetting * counts[1] + 1.0
+        counts[2] = forgetting**2 * counts[2] + 1.0
+        if forgetting < 1.0:
+            forget(factor, plain, best, forgetting, counts[1] ** 2 / counts[2])
+            rotate_in(plain, rows[k].copy(), 0, len(plain))
+        rotate_in(factor, rows[k], 0, len(factor))
+    return True

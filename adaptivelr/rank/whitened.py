@@ -155,8 +155,7 @@ def track(
         if judge:
             for k in range(rank):
                 settled &= _CLEARANCE * values[k] > ceilings[k]
-        else:
-            settled &= bool(values[count - 1] > 0.0)
+        settled &= bool(values[count - 1] > 0.0)  # A vector that has vanished follows nothing.
         if settled:
             break
     for k in range(rank):

@@ -132,5 +132,7 @@ def test_repeated_constant_and_zero_columns_do_no_harm(by_sample, offset):
 
 def test_the_tobacco_data_have_rank_two_at_most_and_one_at_least(shared_data):
     """Bartlett's test at 5 % gives 2; the second direction is marginal in 25 rows."""
-    table = np.loadtxt(shared_data / "tobacco/tobacco.csv", delimiter=",", skiprows=1, usecols=range(1, 10))
+    table = np.loadtxt(
+        shared_data / "tobacco/tobacco.csv", delimiter=",", skiprows=1, usecols=range(1, 10)
+    )
     assert fitted(table[:, 3:], table[:, :3], offset=True).rank in (1, 2)
