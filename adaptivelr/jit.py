@@ -15,20 +15,26 @@ __all__ = ["add_scaled", "dot", "kernel", "prepare", "squared_norm"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+
+def _compiled(function: Function, fastmath: set[str]) -> Function:
+    options: dict[str, Any] = {"fastmath": fastmath, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, no_cfunc_wrapper=True, **options)(function))
+    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    """Compile `function` on first use. NaN and infinity keep their meaning."""
+    return _compiled(function, {"contract"})
+
+
+def reduction(function: Function) -> Function:
+    """A `kernel` of one loop, whose sums may be reordered so that they vectorise.
+
+    In a larger kernel the order could differ between fresh and cached code, and so the result.
+    """
+    return _compiled(function, {"contract", "reassoc"})
 
 
 def prepare(function: Callable[..., Any], *arguments: Any) -> None:
@@ -37,7 +43,7 @@ def prepare(function: Callable[..., Any], *arguments: Any) -> None:
         function.compile(tuple(numba.typeof(argument) for argument in arguments))
 
 
-@kernel
+@reduction
 def dot(a: Array, b: Array) -> Any:
     """``a @ b`` for short vectors, without the cost of a BLAS call."""
     total = a.dtype.type(0)
@@ -46,7 +52,7 @@ def dot(a: Array, b: Array) -> Any:
     return total
 
 
-@kernel
+@reduction
 def squared_norm(a: Array) -> float:
     """The sum of ``abs(a)**2``."""
     total = 0.0

@@ -47,8 +47,8 @@ class History:
         """Advance by a sample. What is missing from `y` is predicted, about `centre`.
 
         Returns the number of missing outputs, and three squared errors in units of `noise`:
-        the mean and the largest of this sample's, and the largest of the running mean's,
-        about the means that were `fitted`. They are 0 while there is no model.
+        this sample's mean; its largest, less what a wrong gain could explain; and the running
+        mean's largest, about the means that were `fitted`. They are 0 while there is no model.
         """
         return _take_in(*self._arguments(y, predictor, fitted, centre, noise))
 
@@ -93,9 +93,10 @@ def _take_in(
     for j in range(n):
         predicted = centre[d + j] + jit.dot(predictor[j], deviation)
         if abs(y[j]) <= _LARGEST:
-            row[d + j] = y[j]
             error = (y[j] - predicted) ** 2 / noise[j] if noise[j] else 0.0
-            mean, largest = mean + error / n, max(largest, error)
+            move = (predicted - row[d + j]) ** 2 / noise[j] if noise[j] else 0.0
+            mean, largest = mean + error / n, max(largest, error - 2 * move)
+            row[d + j] = y[j]
         else:
             missing += 1
             if noise[j] and abs(predicted) <= _LARGEST:  # Otherwise the last value stands.

@@ -15,7 +15,7 @@ from adaptivelr import ARXModel, Estimate, checks, jit
 
 from .designs import Weights
 from .history import LOAD_RATE, History
-from .limits import Limits, bounded_least_squares, within
+from .limits import Limits, nearest_within, within
 from .synthesis import FAILED, UNSUPPORTED, digest, synthesise
 
 if TYPE_CHECKING:
@@ -43,7 +43,8 @@ class Law:
         self._problem = (*orders, u0, amplitude, *weights[:5])
         #: ``theta.T``, and a point ``[phi, y]`` that the model passes through.
         self.predictor, self.means = np.zeros((n, d)), np.zeros(d + n)
-        self.noise = np.zeros(n)
+        #: Each output's noise variance, and the variance that it is weighed by.
+        self.noise, self.level = np.zeros(n), np.zeros(n)
         self.feedback = np.zeros((m, na * n + (nk + nb - 1) * m))
         #: Maps ``[reference, load, 1]`` to the steady state, by the gains that the data support.
         self.target = np.zeros((n + m, 2 * n + 1))
@@ -53,14 +54,14 @@ class Law:
         self.move_root = np.zeros((m, m))
         #: The variance that the full dither adds to the outputs, in noise variances.
         self.exposure = np.zeros(1)
-        designed = "predictor means noise feedback target doubtful move_root exposure"
+        designed = "predictor means noise level feedback target doubtful move_root exposure"
         self.state = {name: getattr(self, name) for name in designed.split()}
         self._designed = tuple(self.state.values())
         self._warm = np.zeros((min(d, n) * lags,) * 2), np.zeros((min(d, n), n))
         self.state |= {"riccati": self._warm[0], "basis": self._warm[1]}
 
         matrix, vector = self.predictor, self.means
-        model = matrix, matrix, vector, vector, matrix, matrix
+        model = matrix, matrix, vector, vector, vector, matrix, matrix
         jit.prepare(digest, matrix, 0.0, n, vector, nb)
         jit.prepare(synthesise, model, self._problem, 0, *_ONLINE, self._warm, self._designed)
         jit.prepare(_steady, matrix, matrix, vector, vector)
@@ -82,7 +83,7 @@ class Law:
         known = model.noise_cov is not None and model.noise_cov.diagonal().all()
         noise = np.diag(model.noise_cov).copy() if known else np.ones(n)  # type: ignore[arg-type]
         means = np.concatenate([np.zeros(len(model.theta)), model.offset])
-        summary = means, noise, np.zeros((n, n)), np.zeros((inputs, inputs))
+        summary = means, noise, noise, np.zeros((n, n)), np.zeros((inputs, inputs))
         return self._design(model, summary, 0, _THOROUGH)
 
     def _design(self, source: Any, summary: tuple, needed: int, effort: tuple[float, int]) -> int:
@@ -116,26 +117,28 @@ class Law:
         steady = _steady(self.predictor, self.target, self.centre(history), reference)
         if not limits.active:
             return _input(self.feedback, history.past, steady, na)
-        if not within(steady[len(reference) :], limits.lower, limits.upper):
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                return self._within_limits(history, steady, limits)
+        except (ArithmeticError, ValueError):  # After wild measurements; clipping has to do.
+            return _input(self.feedback, history.past, steady, na)
+
+    def _within_limits(self, history: History, steady: Array, limits: Limits) -> Array:
+        if not within(steady[len(self.noise) :], limits.lower, limits.upper):
             steady = self._feasible(steady, limits)
-        u = _input(self.feedback, history.past, steady, na)
+        u = _input(self.feedback, history.past, steady, self._orders[0])
         lower, upper = limits.window(history.u)
-        if within(u, lower, upper) or not np.isfinite(u).all():
+        if within(u, lower, upper):
             return u
-        cost = self.move_root.T @ self._unscale
-        inside = np.clip(u, lower, upper)
-        move = bounded_least_squares(cost, cost @ (u - inside), lower - inside, upper - inside)
-        return inside + move
+        return nearest_within(u, self.move_root.T @ self._unscale, lower, upper)
 
     def _feasible(self, steady: Array, limits: Limits) -> Array:
         """The steady state within the limits whose outputs are nearest to those of `steady`."""
-        if not np.isfinite(steady).all():
-            return steady
         n, m, (na, nb, _) = len(self.noise), len(self.feedback), self._orders
         static_y = self.predictor[:, : na * n].reshape(n, na, n).sum(axis=1)
         static_u = self.predictor[:, na * n :].reshape(n, nb, m).sum(axis=1)
         # Noise-scaled units; the tiny shift gives an integrator a large gain instead of none.
-        level = np.sqrt(self.noise)[:, None]
+        level = np.sqrt(self.level)[:, None]
         leak = (1 + 1e-9) * np.eye(n) - static_y * level.T / level
         gain = np.linalg.solve(leak, static_u / level)
         if self._weights.Q.size:
@@ -143,10 +146,7 @@ class Law:
             gain = (vectors * np.sqrt(np.abs(values))).T @ (level * gain)
         tie_break = 1e-4 * (np.linalg.norm(gain @ self._weights.input_root) or 1.0)
         cost = np.vstack([gain, tie_break * self._unscale])
-        inside = np.clip(steady[n:], limits.lower, limits.upper)
-        u = inside + bounded_least_squares(
-            cost, cost @ (steady[n:] - inside), limits.lower - inside, limits.upper - inside
-        )
+        u = nearest_within(steady[n:], cost, limits.lower, limits.upper)
         change = np.linalg.solve(leak, static_u @ (u - steady[n:]) / level[:, 0])
         return np.concatenate([steady[:n] + level[:, 0] * change, u])
 

@@ -37,17 +37,18 @@ def within(u: Array, lower: Array, upper: Array) -> bool:
     return bool(((lower <= u) & (u <= upper)).all())
 
 
-def bounded_least_squares(matrix: Array, wanted: Array, lower: Array, upper: Array) -> Array:
-    """The x within bounds that minimises ``|matrix @ x - wanted|``, in any units."""
+def nearest_within(u: Array, metric: Array, lower: Array, upper: Array) -> Array:
+    """The x within bounds that minimises ``|metric @ (x - u)|``, whatever the units."""
     from scipy.optimize import lsq_linear
 
+    clipped = np.clip(u, lower, upper)
+    wanted = np.asarray_chkfinite(metric @ (u - clipped))
     size = np.abs(wanted).max() or 1.0
-    scale = np.linalg.norm(matrix, axis=0) / size
-    low, high = lower * scale, upper * scale
-    bounds = low, np.maximum(high, np.nextafter(low, np.inf))
-    with np.errstate(all="ignore"):
-        solution = lsq_linear(matrix / (scale * size), wanted / size, bounds, "bvls", tol=1e-15)
-    return solution.x / scale
+    scale = np.linalg.norm(metric, axis=0) / size
+    low, high = (lower - clipped) * scale, (upper - clipped) * scale
+    bounds = low, np.maximum(high, low + 1e-12)
+    move = lsq_linear(metric / (scale * size), wanted / size, bounds, "bvls", tol=1e-15).x
+    return clipped + move / scale
 
 
 def _limit(name: str, value: ArrayLike | None, size: int, absent: float) -> Array:

@@ -40,6 +40,8 @@ Array = checks.Array
 
 #: The limit on ``max(na, nk + nb - 1) * (noutputs + ninputs)``, which bounds all the memory.
 MOST_PAST = 4096
+#: If the regulator may forget, the weight that earlier samples keep when the plant changes.
+_AFTER_CHANGE = 0.1
 
 
 class SelfTuningRegulator:
@@ -182,7 +184,9 @@ class SelfTuningRegulator:
             y, law.predictor, law.means, law.centre(history), law.noise
         )
         memory.step += 1
-        self._supervisor.watch(missing, surprise if self.adapt else 0.0)
+        changed = self._supervisor.watch(missing, surprise if self.adapt else 0.0)
+        if changed and self._forgetting < 1:
+            self._identifier.discount(_AFTER_CHANGE)
         if self.adapt and history.whole:
             upset = self._supervisor.upset(error, drift, self._leverage)
             if upset:

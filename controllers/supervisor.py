@@ -25,6 +25,8 @@ _MOST_EVENTS = 1000
 _STEP, _ALARM = 8.0, 36.0
 #: Squared errors, in their own variances, of one sample and of the running mean that are upsets.
 _JUMP, _DRIFT = 36.0, 16.0
+#: The fewest samples between drifts. The first sample after each goes into the offset alone.
+_SPACING = 5
 #: No estimate from fewer samples is used: a small model can look good by chance.
 _FEWEST = 40
 #: The most samples that a law may lag behind the estimate.
@@ -88,7 +90,9 @@ class Memory:
     #: The share of the last manual input that is left in the input.
     manual: float = 0.0
     zeros_due: float = 0.0
+    #: The steps of the last upsets.
     jumped: float = 0.0
+    drifted: float = 0.0
 
 
 class Supervisor:
@@ -142,8 +146,8 @@ class Supervisor:
             self.record("design rejected", f"{_REJECTIONS[verdict]}; {kept}")
         memory.verdict = verdict
 
-    def watch(self, missing: int, surprise: float) -> None:
-        """Take note of a sample: how many outputs it lacks, and its prediction error."""
+    def watch(self, missing: int, surprise: float) -> bool:
+        """Take note of a sample's missing outputs and prediction error; True for a new change."""
         memory = self.memory
         if missing and not memory.missing:
             self.record("measurement lost", f"{missing} output(s) bridged, and not learnt from")
@@ -151,29 +155,36 @@ class Supervisor:
         if surprise > self._usual:
             memory.rank = -1
         elif not (surprise and memory.suspicion):
-            return
+            return False
         memory.suspicion = max(memory.suspicion + min(surprise - self._usual, _STEP), 0.0)
-        if memory.suspicion >= _ALARM:
-            if not memory.alarmed or memory.step > memory.dither_from + memory.startup > 0:
-                self.record("plant changed", "the model no longer predicts; the dither is back")
-            memory.suspicion, memory.alarmed, memory.dither_from = 0.0, 1.0, memory.step
+        if memory.suspicion < _ALARM:
+            return False
+        new = self.age() > 1 if memory.startup else not memory.alarmed
+        if new:
+            self.record("plant changed", "the model no longer predicts; the dither is back")
+        memory.suspicion, memory.alarmed, memory.dither_from = 0.0, 1.0, memory.step
+        return new
 
     def upset(self, error: float, drift: float, leverage: Callable[[], float]) -> str | None:
         """Whether a sample shows a "jump" or a "drift" that the estimate's doubt cannot explain.
 
         A load taken for dynamics would teach the model an integrator, and hide its gain.
-        Jumps are kept apart in time, so that a real change in the plant is still learnt.
+        Upsets are kept apart in time, so that a real change in the plant is still learnt.
         """
         memory = self.memory
         jump = error > _JUMP and memory.step >= memory.jumped + memory.startup
-        if not memory.startup or not (jump or drift > _DRIFT * LOAD_RATE / 2):
+        drifting = drift > _DRIFT * LOAD_RATE / 2 and memory.step >= memory.drifted + _SPACING
+        if not (memory.startup and (jump or drifting)):
             return None
         doubt, memory.rank = leverage(), -1
         if jump and error > _JUMP * (1 + doubt):
             self.record("disturbance", "an output jumped; the offset is learnt afresh")
-            memory.jumped = memory.step
+            memory.jumped = memory.drifted = memory.step
             return "jump"
-        return "drift" if drift > _DRIFT * (LOAD_RATE / 2 + doubt) else None
+        if drifting and drift > _DRIFT * (LOAD_RATE / 2 + doubt):
+            memory.drifted = memory.step
+            return "drift"
+        return None
 
     def note_input(self, finite: bool) -> None:
         """Take note of whether the input that was asked for is usable."""

@@ -35,32 +35,36 @@ ACCEPTED, UNSUPPORTED, NOT_STABILISING, FAILED = range(4)
 
 
 @jit.kernel
-def digest(
-    factor: Array, dof: float, n: int, input_scale: Array, nb: int
-) -> tuple[Array, Array, Array, Array]:
+def digest(factor: Array, dof: float, n: int, input_scale: Array, nb: int) -> tuple[Array, ...]:
     """What a design needs from an estimate's triangular factor.
 
-    Returns the means of ``[phi, y]``, the noise variance of each output, a root W of the noise
-    covariance ``W.T @ W``, and a root X of the covariance ``X.T @ X`` of B's rows of theta.
+    Returns the means of ``[phi, y]``; each output's noise variance, and the variance to weigh
+    it by; a root W of the noise covariance ``W.T @ W``; and a root X of the covariance
+    ``X.T @ X`` of B's rows of theta.
     """
     first, m = len(factor) - n, len(input_scale)
-    means, noise = np.empty(len(factor) - 1), np.empty(n)
+    means, noise, level = np.empty(len(factor) - 1), np.empty(n), np.empty(n)
     for j in range(len(means)):
         means[j] = factor[0, j + 1] / factor[0, 0]
+    noisiest = 0.0
     for j in range(n):
-        explained, residual = 1e-10 * factor[0, first + j] ** 2, 0.0
+        explained, residual = 0.0, 0.0
         for i in range(1, first):
-            explained += factor[i, first + j] ** 2
+            explained += factor[i, first + j] ** 2 / dof
         for i in range(first, first + j + 1):
-            residual += factor[i, first + j] ** 2
-        # A plant without noise still needs finite weights, and a dead sensor any weight.
-        noise[j] = (residual + 1e-8 * explained) / dof or 1.0
+            residual += factor[i, first + j] ** 2 / dof
+        rounding = 1e-18 * (explained + means[first - 1 + j] ** 2)
+        noise[j], level[j] = residual + rounding or 1.0, explained
+        if explained > rounding:
+            noisiest = max(noisiest, noise[j] / (noise[j] + explained))
+    for j in range(n):  # One sensor without noise must not outweigh all the others.
+        level[j] = noise[j] + 1e-4 * noisiest * level[j]
     noise_root = zeros(n, n)
     add(noise_root, 0, 0, dof**-0.5, block(factor, first, first, n, n))
     lower = transposed(block(factor, first - nb * m, first - nb * m, nb * m, nb * m))
     for i in range(nb * m):
         lower[i, i] = lower[i, i] or 1e-3 * input_scale[i % m]  # An input that has not moved.
-    return means, noise, noise_root, inverse_lower(lower)
+    return means, noise, level, noise_root, inverse_lower(lower)
 
 
 @jit.kernel
@@ -172,26 +176,26 @@ def synthesise(
     `model` is ``gamma.T``, ``sigma.T`` and what `digest` gives. The data must support `needed`
     directions of the static gain, or all that there are. `Law` describes the other tuples.
     """
-    gamma, sigma, means, noise, noise_root, spread = model
+    gamma, sigma, means, noise, level, noise_root, spread = model
     na, nb, nk, u0, amplitude, given_Q, input_root, price, share, horizon = problem
     r, n, m, lags = len(gamma), len(noise), len(u0), max(na, nk + nb - 1)
 
     basis, to_z, C = zeros(r, n), zeros(r, n), zeros(n, r)
-    log_noise = 0.0
+    log_level = 0.0
     for j in range(n):
-        log_noise += math.log(noise[j])
+        log_level += math.log(level[j])
         for i in range(r):
-            basis[i, j] = sigma[i, j] / math.sqrt(noise[j])
+            basis[i, j] = sigma[i, j] / math.sqrt(level[j])
     G = times(transposed(orthonormalise(basis)), gamma)
     for j in range(n):
         for i in range(r):
-            C[j, i] = basis[i, j] * math.sqrt(noise[j])
-            to_z[i, j] = C[j, i] / noise[j]
+            C[j, i] = basis[i, j] * math.sqrt(level[j])
+            to_z[i, j] = C[j, i] / level[j]
     CtQ = zeros(r, n)
     if len(given_Q):
         add(CtQ, 0, 0, 1.0, times(transposed(C), given_Q))
     else:
-        add(CtQ, 0, 0, math.exp(log_noise / n) if price else 1.0, to_z)
+        add(CtQ, 0, 0, math.exp(log_level / n) if price else 1.0, to_z)
     Q = times(CtQ, C)
 
     z_cov = gram(times(noise_root, transposed(to_z)))
@@ -200,11 +204,21 @@ def synthesise(
     count, trusted = supported(gain, z_cov, gram(times(summed(spread, 0, m, nb), input_root)))
     if count < min(needed, r, m) or not trace(Q) > 0.0:
         return UNSUPPORTED
+    new_doubtful = zeros(m, m)
+    if count < min(r, m):
+        unknown = block(gain, 0, 0, r, m)
+        gain = times(gain, trusted)
+        add(unknown, 0, 0, -1.0, gain)
+        orthonormalise(unknown)
+        new_doubtful = gram(unknown)
 
     A, B, hankel = realise(G, C, input_root, na, nb, nk)
     R = zeros(m, m)
-    add_identity(R, 0, 0, price + share * squared_gain(A, B, Q, lags + horizon), m)
-    # Caution: an input also pays for the error that the doubt about its gain would cause.
+    response = squared_gain(A, B, Q, lags + horizon)
+    add_identity(R, 0, 0, price + share * response, m)
+    # Caution: an input whose gain may be mere noise is dear, and every input pays for the
+    # error that the doubt about its gain would cause.
+    add(R, 0, 0, response, new_doubtful)
     doubt = trace(times(Q, z_cov))
     for lag in range(nb):
         add(R, 0, 0, doubt, gram(times(block(spread, 0, lag * m, nb * m, m), input_root)))
@@ -218,26 +232,22 @@ def synthesise(
         return NOT_STABILISING
 
     new_feedback = times(times(input_root, K), hankel)
-    new_target = aim(static_y, static_u, times(gain, trusted), C, CtQ, input_root, u0)
+    new_target = aim(static_y, static_u, gain, C, CtQ, input_root, u0)
     if not size(new_feedback) + size(new_target) < math.inf:
         return FAILED
 
-    predictor, law_means, law_noise, feedback, target, doubtful, move_root, exposure = law
+    predictor, law_means, law_noise, law_level, feedback, target, doubtful, move_root, exposure = law
     store(predictor, times(C, G))
     store(feedback, new_feedback)
     store(target, new_target)
-    store(doubtful, zeros(m, m))
-    if count < min(r, m):
-        add(gain, 0, 0, -1.0, times(gain, trusted))
-        orthonormalise(gain)
-        store(doubtful, gram(gain))
+    store(doubtful, new_doubtful)
     store(move_root, root)
     for j in range(len(means)):
         law_means[j] = means[j]
     for j in range(n):
-        law_noise[j] = noise[j]
+        law_noise[j], law_level[j] = noise[j], level[j]
     exposure[0] = 0.0
-    for i in range(r):
+    for i in range(n):
         for j in range(nb * m):
-            exposure[0] += (G[i, na * n + j] * amplitude[j % m]) ** 2 / (3.0 * n)
+            exposure[0] += (predictor[i, na * n + j] * amplitude[j % m]) ** 2 / (3 * n * noise[i])
     return ACCEPTED

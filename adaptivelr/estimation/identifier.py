@@ -137,14 +137,19 @@ class LowRankIdentifier:
         evidence = self._stage.evidence()
         return Estimate(evidence, self._rule.cut(evidence))
 
+    def discount(self, weight: float) -> None:
+        """Multiply the weight of all samples so far by `weight`, as after a known change.
+
+        This is covariance resetting: the first stage's estimate stays, and moves more readily.
+        """
+        weight = checks.number("weight", weight, minimum=1e-12, maximum=1)
+        self._least_squares("discount").discount(weight)
+
     def forget_offset(self) -> None:
         """Learn the offset afresh, as after a load step, and keep all that is known of theta."""
-        if not (self._settings["offset"] and isinstance(self._stage, LeastSquares)):
-            raise ValueError(
-                'forget_offset needs offset=True and first_stage="ls", got '
-                f"{self._settings['offset']} and {self._settings['first_stage']!r}"
-            )
-        self._stage.forget_offset()
+        if not self._settings["offset"]:
+            raise ValueError("forget_offset needs offset=True, got offset=False")
+        self._least_squares("forget_offset").forget_offset()
 
     def merge(self, other: "LowRankIdentifier") -> None:
         """Take in the samples of another identifier, as if they had been given to this one.
@@ -173,6 +178,12 @@ class LowRankIdentifier:
     def set_state(self, state: Mapping[str, ArrayLike]) -> None:
         """Continue from a `state` that an identifier with the same settings gave."""
         checks.assign("state", self._state(), state)
+
+    def _least_squares(self, method: str) -> LeastSquares:
+        if not isinstance(self._stage, LeastSquares):
+            stage = self._settings["first_stage"]
+            raise ValueError(f'{method} needs first_stage="ls", got {stage!r}')
+        return self._stage
 
     def _state(self) -> dict[str, Array]:
         return self._stage.state | getattr(self._rule, "state", {})

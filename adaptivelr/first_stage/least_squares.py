@@ -61,6 +61,13 @@ class LeastSquares:
             rows = np.hstack([block[start : start + _SWEEP_ROWS] for block in columns])
             add_rows(factor, counts, plain, best, np.ascontiguousarray(rows), self._forgetting)
 
+    def discount(self, weight: float) -> None:
+        """Multiply the weight of every sample so far, and the floors, by `weight`."""
+        factor, counts, plain, best = self._arrays
+        for rows in factor, plain, best[:, :-1]:
+            rows *= weight**0.5
+        counts[1:] *= weight, weight**2
+
     def forget_offset(self) -> None:
         """Shrink the row that holds the means to a trace, which the next sample outweighs."""
         for row in self.state["factor"][0], *self.state["plain"][:1]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
-from ..jit import kernel
+from ..jit import kernel, reduction
 
 
 @kernel
@@ -24,7 +24,7 @@ def _four_rows(factor: Array, top: int, count: int, left: int) -> tuple[Array, .
     )
 
 
-@kernel
+@reduction
 def _four_dots(rows: tuple[Array, ...], x: Array) -> tuple[Any, ...]:
     a, b, c, d = rows
     p = q = r = s = x.dtype.type(0)

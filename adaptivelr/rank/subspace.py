@@ -10,7 +10,7 @@ import numpy as np
 
 from ..checks import Array
 from ..first_stage.panels import multiply, project, solve_columns, solve_rows
-from ..jit import add_scaled, kernel, squared_norm
+from ..jit import add_scaled, kernel, reduction, squared_norm
 
 
 @kernel
@@ -38,7 +38,7 @@ def copy(rows: Array, conjugate: bool) -> Array:
     return result
 
 
-@kernel
+@reduction
 def inner(a: Array, b: Array) -> Any:
     """``a.conj() @ b``."""
     total = a.dtype.type(0)

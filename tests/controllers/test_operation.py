@@ -76,10 +76,11 @@ def test_manual_mode_hands_over_smoothly():
     for k in range(400):
         inputs.append(regulator.step(y, 5, manual=1.0 if 200 <= k < 300 else None))
         y = plant.step(inputs[-1])
-        if k == 250:
+        if k == 299:
             assert regulator.status.phase == "manual"
+            jump = regulator.to_statespace().D[0, 1] * (5 - 1)  # What the law alone would do.
     assert_array_equal(inputs[200:300], 1)
-    assert np.abs(np.diff(inputs[299:], axis=0)).max() < 1  # The law alone would jump by 6.
+    assert np.abs(np.diff(inputs[299:], axis=0)).max() < 0.2 * jump
     assert y == pytest.approx(5, abs=0.02)
     assert kinds(regulator)[-2:] == ["manual", "automatic"]
 
