@@ -13,9 +13,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from adaptivelr import LowRankIdentifier, simulate
-from baselines import Array, PlainAlgorithm1, PlainRLS, plain_regulator
 from controllers import LinearQuadratic, MinimumVariance, SelfTuningRegulator
 from plants import ARXPlant, paper_plant, paper_reference, random_low_rank_model, reachable_steps
+
+from baselines import Array, PlainAlgorithm1, PlainRLS, plain_regulator
 
 SIZES = (40, 40, 4), (200, 100, 5)
 Update = Callable[[Array, Array], object]

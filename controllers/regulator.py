@@ -23,12 +23,12 @@ from adaptivelr import (
     jit,
 )
 
-from . import checkpoint
+from . import arguments, checkpoint
 from .designs import LinearQuadratic, MinimumVariance
 from .dither import DiminishingDither, WhiteNoise
 from .history import History
 from .law import Law
-from .limits import Limits, within
+from .limits import Limits
 from .supervisor import Event, Status, Supervisor
 from .synthesis import ACCEPTED
 from .zeros import unstable_zero
@@ -73,7 +73,8 @@ class SelfTuningRegulator:
     rate_limit : float or (ninputs,) array, optional
         The largest change of the input from one sample to the next, dither included.
     initial_model : ARXModel, optional
-        Control by this model, instead of probing, until the estimate is good enough.
+        Control by this model, instead of probing, until the estimate is good enough. Its lags
+        must lie within those of `na`, `nb` and `nk`.
     fallback : callable or controller, optional
         Or by ``fallback(y, reference)`` or ``fallback.step(y, reference)``, which returns u.
         A plant that is unstable in open loop needs one of these two.
@@ -116,11 +117,11 @@ class SelfTuningRegulator:
         self.noutputs, self.ninputs, self.na, self.nb, self.nk = n, m, na, nb, nk
         self.adapt, self.dt = bool(adapt), dt
         self._limits = limits = Limits(m, u_min, u_max, rate_limit)
-        self._u0 = _operating_point(u0, limits)
-        self._dither = _as_dither(dither, limits)
-        self._design = _as_design(design)
-        self._initial, self._fallback = initial_model, fallback
-        self._check_start()
+        self._u0 = arguments.operating_point(u0, limits)
+        self._dither = arguments.dither(dither, limits)
+        self._design = arguments.design(design)
+        self._fallback = arguments.fallback(fallback, initial_model)
+        self._initial = arguments.initial_model(initial_model, n, m, na, nb, nk)
 
         amplitude = checks.vector("dither", self._dither.amplitude, m)
         self._scale = np.where(amplitude > 0, amplitude, amplitude.max() or 1.0)
@@ -135,8 +136,8 @@ class SelfTuningRegulator:
         self._manual = self._u0.copy()
         jit.prepare(jit.add_scaled, self._manual, 0.0, self._manual)
         self._estimate: Estimate | None = None
-        if initial_model is not None:
-            if self._law.from_model(initial_model) != ACCEPTED:
+        if self._initial is not None:
+            if self._law.from_model(self._initial) != ACCEPTED:
                 raise ValueError(
                     "initial_model must be one that its inputs can move and stabilise, "
                     f"got {initial_model!r}"
@@ -325,7 +326,7 @@ class SelfTuningRegulator:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint to `path`, atomically, as a versioned ``.npz`` with no pickle."""
         sizes = "noutputs", "ninputs", "na", "nb", "nk", "u0", "adapt", "dt"
-        arguments = {name: getattr(self, name) for name in sizes} | {
+        settings = {name: getattr(self, name) for name in sizes} | {
             "design": self._design,
             "dither": self._dither,
             "u_min": self._limits.lower,
@@ -336,7 +337,7 @@ class SelfTuningRegulator:
             "initial_model": self._initial,
             "fallback": None if self._supervisor.memory.startup else self._fallback,
         }
-        checkpoint.write(path, arguments, self._noise.key, self.get_state(), self.events)
+        checkpoint.write(path, settings, self._noise.key, self.get_state(), self.events)
 
     @classmethod
     def load(
@@ -352,8 +353,8 @@ class SelfTuningRegulator:
         rule whose schedule is a function.
         """
         with checkpoint.reading(path, {"fallback": fallback, "rank": rank}) as contents:
-            arguments, key, state, events = contents
-            regulator = cls(**arguments)
+            settings, key, state, events = contents
+            regulator = cls(**settings)
             regulator.set_state(state)
         regulator._noise.key = key
         regulator._supervisor.events.clear()
@@ -477,40 +478,3 @@ class SelfTuningRegulator:
         )
         self._supervisor.record("unstable zero", reason)
         warnings.warn(reason, UserWarning, stacklevel=4)
-
-    def _check_start(self) -> None:
-        model, fallback = self._initial, self._fallback
-        if model is not None and fallback is not None:
-            raise ValueError("give either initial_model or fallback, got both")
-        if not (fallback is None or callable(getattr(fallback, "step", fallback))):
-            raise ValueError(
-                f"fallback must be a function of (y, reference) or have step, got {fallback!r}"
-            )
-        sizes = {name: getattr(self, name) for name in ("noutputs", "ninputs", "na", "nb", "nk")}
-        if model is not None and not (
-            isinstance(model, ARXModel) and all(getattr(model, k) == v for k, v in sizes.items())
-        ):
-            wanted = ", ".join(f"{name}={size}" for name, size in sizes.items())
-            raise ValueError(f"initial_model must be an ARXModel with {wanted}, got {model!r}")
-
-
-def _operating_point(u0: ArrayLike | None, limits: Limits) -> Array:
-    if u0 is None:
-        return np.clip(0.0, limits.lower, limits.upper)
-    point = checks.vector("u0", u0, len(limits.lower))
-    if not within(point, limits.lower, limits.upper):
-        raise ValueError(f"u0 must lie from u_min {limits.lower} to u_max {limits.upper}, got {u0}")
-    return point
-
-
-def _as_dither(dither: ArrayLike | DiminishingDither | None, limits: Limits) -> DiminishingDither:
-    if dither is None:
-        span = limits.upper - limits.lower
-        dither = np.where(np.isfinite(span), span / 10, 1.0)
-    return dither if isinstance(dither, DiminishingDither) else DiminishingDither(dither)
-
-
-def _as_design(design: Any) -> LinearQuadratic | MinimumVariance:
-    if not isinstance(design, LinearQuadratic | MinimumVariance | None):
-        raise ValueError(f"design must be a LinearQuadratic or a MinimumVariance, got {design!r}")
-    return design or LinearQuadratic()

@@ -236,7 +236,9 @@ def synthesise(
     if not size(new_feedback) + size(new_target) < math.inf:
         return FAILED
 
-    predictor, law_means, law_noise, law_level, feedback, target, doubtful, move_root, exposure = law
+    predictor, law_means, law_noise, law_level, feedback, target, doubtful, move_root, exposure = (
+        law
+    )
     store(predictor, times(C, G))
     store(feedback, new_feedback)
     store(target, new_target)

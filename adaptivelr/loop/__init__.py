@@ -1,6 +1,5 @@
 """A plant and a controller in closed loop, as simpy processes."""
 
-from ..arx.minimal import minimal_statespace
 from .closed_loop import ClosedLoop
 from .divergence import DivergenceError
 from .links import Link
@@ -16,7 +15,6 @@ __all__ = [
     "Link",
     "Plant",
     "SimulationResult",
-    "minimal_statespace",
     "prbs",
     "simulate",
     "square_wave",

@@ -1,14 +1,11 @@
 """Closed loops that start with no model."""
 
-import warnings
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from adaptivelr import ARXModel, WeightedNuclearNorm
 from controllers import LinearQuadratic, MinimumVariance, SelfTuningRegulator
-from loop_cases import NOISE, case, final_error, kinds, late_cost, run
 from plants import (
     ARXPlant,
     JumpingPlant,
@@ -18,6 +15,8 @@ from plants import (
     shell_fractionator,
     wood_berry,
 )
+
+from loop_cases import NOISE, case, final_error, kinds, late_cost, run
 
 pytestmark = pytest.mark.filterwarnings("error")
 MV = MinimumVariance()
@@ -143,13 +142,13 @@ def test_the_dither_comes_back_when_the_gains_double():
     doubled = ARXModel(plant.model.A, 2 * plant.model.B)
     plant, levels = JumpingPlant(plant.model, doubled, 1000, NOISE), []
     reference = reachable_steps(doubled, 3000, hold=100, seed=0)
-    y, _ = run(
-        plant,
-        regulator,
-        reference,
-        0,
-        lambda k, y: (k % 10 or levels.append(regulator.status.dither), y)[1],
-    )
+
+    def sensor(k, y):
+        if k % 10 == 0:
+            levels.append(regulator.status.dither)
+        return y
+
+    y, _ = run(plant, regulator, reference, sensor=sensor)
     assert levels[99] < 0.2
     assert max(levels[100:115]) > 0.7
     assert "plant changed" in kinds(regulator)
@@ -180,25 +179,20 @@ def test_an_unstable_plant_needs_only_a_rough_start(start, phase, seed):
 def test_a_design_that_does_not_stabilise_is_rejected_and_the_last_kept():
     """The second output drifts off by itself, which no input can stop."""
     before, after = (ARXModel([np.diag([-0.5, -a])], [[[1.0], [0.0]]]) for a in (0.5, 1.05))
-    regulator = SelfTuningRegulator(2, 1, 1, 1, design=LinearQuadratic(1, 1), dither=0.5, seed=0)
-    estimate = None
+    regulator, other = (SelfTuningRegulator(2, 1, 1, 1, dither=0.5, seed=0) for _ in range(2))
     run(ARXPlant(before, NOISE), regulator, np.ones((200, 2)))
-    kept = regulator.to_statespace().D
-    other = SelfTuningRegulator(2, 1, 1, 1, dither=0.5, seed=0)
-    y = np.array([0.0, 1.0])
+    kept, y = regulator.to_statespace().D, np.array([0.0, 1.0])
     for u in np.random.default_rng(0).normal(size=(300, 1)):
         other.step(y, 0, manual=u)
         y = -after.A[0] @ y + after.B[0] @ u
-        estimate = other.recover()
-    regulator.adopt(estimate)
+    regulator.adopt(other.recover())
     assert regulator.events[-1].kind == "design rejected"
     assert "does not stabilise" in regulator.events[-1].reason
-    assert (regulator.to_statespace().D == kept).all()
+    assert (kept == regulator.to_statespace().D).all()
 
 
 def test_a_plant_that_does_not_respond_is_only_ever_probed():
     regulator = SelfTuningRegulator(3, 2, 2, 2, dither=0.5, u0=4, seed=0)
-    with warnings.catch_warnings():
-        u = [regulator.step(y, 10) for y in np.random.default_rng(0).normal(size=(500, 3))]
+    u = [regulator.step(y, 10) for y in np.random.default_rng(0).normal(size=(500, 3))]
     assert np.abs(np.array(u) - 4).max() <= 0.5
     assert regulator.status.phase == "probing"

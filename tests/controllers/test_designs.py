@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose
 
 from adaptivelr import ARXModel
 from controllers import LinearQuadratic, MinimumVariance, SelfTuningRegulator
-from loop_cases import final_error, run
 from plants import ARXPlant, paper_plant, random_low_rank_model, reachable_steps
+
+from loop_cases import final_error, run
 
 
 def knowing(model, design, **settings):
@@ -88,3 +89,12 @@ def test_a_model_that_cannot_be_stabilised_is_refused():
     model = ARXModel([np.diag([-0.5, -1.2])], [[[1.0], [0.0]]])
     with pytest.raises(ValueError, match="initial_model must be one that its inputs can move"):
         knowing(model, None)
+
+
+def test_a_model_of_lower_orders_gives_the_same_law():
+    model, reference = random_low_rank_model(3, 2, 2, 1, 2, nk=2, seed=4), np.ones((30, 3))
+    design = LinearQuadratic(1, 1)
+    roomy = SelfTuningRegulator(3, 2, 3, 5, 1, design, initial_model=model, adapt=False)
+    runs = (run(ARXPlant(model), r, reference)[1] for r in (roomy, knowing(model, design)))
+    assert_allclose(*runs, atol=0.05)
+    assert_allclose(roomy.model.simulate(reference[:, :2]), model.simulate(reference[:, :2]))

@@ -1,6 +1,5 @@
 """The regulator in a file, in python-control, and frozen."""
 
-import json
 from pathlib import Path
 
 import control
@@ -10,8 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from adaptivelr import ARXModel, WeightedNuclearNorm, archive
 from controllers import DiminishingDither, LinearQuadratic, MinimumVariance, SelfTuningRegulator
-from loop_cases import case, run
 from plants import ARXPlant
+
+from loop_cases import case, run
 
 DATA = Path(__file__).parents[1] / "data"
 SETTINGS = [
@@ -50,11 +50,18 @@ def test_code_has_to_be_given_again(tmp_path):
     assert SelfTuningRegulator.load(tmp_path / "r.npz", **code).step(1, 3) == regulator.step(1, 3)
 
 
-def test_a_version_1_checkpoint_resumes():
+def test_a_version_1_checkpoint_opens_whole_and_resumes():
+    """It was saved after 300 steps towards 2, with the plant below."""
     regulator = SelfTuningRegulator.load(DATA / "regulator_v1.npz")
-    sequel = json.loads((DATA / "regulator_v1_sequel.json").read_text())
-    assert_allclose([regulator.step(y, 1.0) for y in sequel["y"]], sequel["u"], atol=1e-6)
-    assert regulator.events[0].kind == "hand-over"
+    with np.load(DATA / "regulator_v1.npz") as stored:
+        for name in set(stored) - {"header"}:
+            assert_array_equal(regulator.get_state()[name], stored[name])
+    assert (regulator.status.phase, regulator.status.steps, regulator.dt) == ("adaptive", 300, 0.5)
+    assert (regulator.u0, regulator.events[0].kind) == (1, "hand-over")
+    plant = ARXPlant(ARXModel([-0.8], [0.2]), 0.01, u0=2)
+    assert_allclose(regulator.model.theta, plant.model.theta, atol=0.02)
+    y, u = run(plant, regulator, np.full((30, 1), 2.5))
+    assert (y[-1, 0], u.max()) == (pytest.approx(2.5, abs=0.05), 3)
 
 
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 from adaptivelr import ARXModel
 from controllers import DiminishingDither, LinearQuadratic, MinimumVariance, SelfTuningRegulator
-from loop_cases import case, final_error, kinds, late_cost, run
 from plants import ARXPlant
+
+from loop_cases import case, final_error, kinds, late_cost, run
 
 LAG = ARXModel([-0.8], [0.2])
 
@@ -164,7 +165,7 @@ def test_a_bad_step_changes_nothing(arguments, message):
         ({"u_min": np.nan}, "u_min must hold numbers"),
         ({"u0": 5, "u_max": 1}, "u0 must lie from"),
         ({"rate_limit": 0}, "rate_limit must be positive"),
-        ({"initial_model": LAG}, "initial_model must be an ARXModel with noutputs=2"),
+        ({"initial_model": LAG}, "initial_model must be an ARXModel with 2 outputs"),
         ({"fallback": 3}, "fallback must be a function"),
         ({"seed": -1}, "seed must be None or an integer"),
         ({"dt": 0}, "dt must be a finite number above 0"),

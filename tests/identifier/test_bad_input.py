@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 from adaptivelr import LowRankIdentifier
+
 from regression_cases import problem
 
 PHI, Y, _ = problem(0, 4, 3, 1, 200)

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from adaptivelr import LowRankIdentifier
+
 from regression_cases import one_by_one, problem, relative
 
 

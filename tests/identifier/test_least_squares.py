@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adaptivelr import LowRankIdentifier
+
 from regression_cases import one_by_one, problem, relative
 
 
@@ -116,3 +117,14 @@ def test_memory_does_not_grow_with_the_samples():
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < phi.nbytes
+
+
+def test_a_discount_weighs_down_the_samples_so_far():
+    phi, y, _ = problem(8, 5, 3, 3, 300)
+    identifier = one_by_one(LowRankIdentifier(5, 3), phi[:200], y[:200])
+    identifier.discount(0.04)
+    identifier.update(phi[200:], y[200:])
+    roots = np.repeat([0.2, 1], [200, 100])[:, None]
+    assert_allclose(identifier.estimate().theta, np.linalg.lstsq(roots * phi, roots * y)[0])
+    with pytest.raises(ValueError, match="weight must be"):
+        identifier.discount(0)

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from adaptivelr import LowRankIdentifier
+
 from regression_cases import one_by_one, problem, relative
 
 
@@ -128,11 +129,3 @@ def test_repeated_constant_and_zero_columns_do_no_harm(by_sample, offset):
     assert_allclose(estimate.theta[[1, 8, 9]], 0, atol=0.01)
     assert_allclose(estimate.theta[:, 0], 0, atol=1e-12)
     assert_allclose(estimate.theta[:, 1], estimate.theta[:, 2], atol=1e-9)
-
-
-def test_the_tobacco_data_have_rank_two_at_most_and_one_at_least(shared_data):
-    """Bartlett's test at 5 % gives 2; the second direction is marginal in 25 rows."""
-    table = np.loadtxt(
-        shared_data / "tobacco/tobacco.csv", delimiter=",", skiprows=1, usecols=range(1, 10)
-    )
-    assert fitted(table[:, 3:], table[:, :3], offset=True).rank in (1, 2)

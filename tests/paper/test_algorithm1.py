@@ -1,10 +1,11 @@
 import numpy as np
 import paper_example1 as example
 import pytest
-from baselines import PlainAlgorithm1
 from numpy.testing import assert_allclose
 
 from adaptivelr import LowRankIdentifier, WeightedNuclearNorm
+
+from baselines import PlainAlgorithm1
 
 
 @pytest.mark.parametrize(("n", "mu"), [(40, 100.0), (40, 0.99), (7, 100.0), (55, 100.0)])

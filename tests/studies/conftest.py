@@ -1,15 +1,12 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from adaptivelr import run_study, simulate
 from controllers import MinimumVariance, SelfTuningRegulator
 from plants import ARXPlant, random_low_rank_model
 from tests.studies.study_trials import Design, closed_loop
-
-# A kernel that this process has just compiled may order its sums unlike the cached copy.
-ROUNDING = {"rtol": 1e-10, "atol": 1e-12}
 
 
 @pytest.fixture
@@ -41,8 +38,8 @@ def check_round_trip():
     def check(executor):
         here, there = (run_study(closed_loop, grid, [0, 1], where) for where in (None, executor))
         assert here["error"].isna().all()
-        assert_frame_equal(here.drop(columns="back"), there.drop(columns="back"), **ROUNDING)
+        assert_frame_equal(here.drop(columns="back"), there.drop(columns="back"), check_exact=True)
         for own, sent in zip(here["back"], there["back"], strict=True):
-            assert_allclose(traces(*sent), traces(*own), **ROUNDING)
+            assert_array_equal(traces(*sent), traces(*own))
 
     return check
