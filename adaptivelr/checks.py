@@ -33,6 +33,7 @@ Array = NDArray[Any]
 
 #: The largest magnitude accepted in data. Sums of squares of larger values overflow.
 LARGEST = 1e140
+_FLOAT = np.dtype(float)
 
 
 def integer(name: str, value: Any, minimum: int = 0, maximum: float = math.inf) -> int:
@@ -81,7 +82,7 @@ def is_finite(values: Array) -> bool:
     """Whether every entry is finite and no larger than `LARGEST`."""
     if values.dtype.kind == "c":
         return is_finite(values.real) and is_finite(values.imag)
-    if values.ndim == 1 and len(values) <= 32 and sum(map(abs, values.tolist())) <= LARGEST:
+    if values.ndim == 1 and len(values) <= 32 and math.hypot(*values.tolist()) <= LARGEST:
         return True  # One sample: this is several times quicker than a NumPy reduction.
     return not values.size or bool(values.min() >= -LARGEST and values.max() <= LARGEST)
 
@@ -100,7 +101,7 @@ def finite(name: str, values: Array) -> Array:
 
 def vector(name: str, value: ArrayLike, size: int, *, allow_nonfinite: bool = False) -> Array:
     """A new array with one number per channel. A scalar stands for the same on every channel."""
-    if type(value) is np.ndarray and value.shape == (size,) and value.dtype == float:
+    if type(value) is np.ndarray and value.shape == (size,) and value.dtype == _FLOAT:
         return value.copy() if allow_nonfinite else finite(name, value.copy())
     values = array(name, value)
     if values.shape not in ((), (size,)):

@@ -63,8 +63,10 @@ class DiminishingDither:
         """
         if self.decay is not None:
             return float((1.0 + (energy if self.clock == "energy" else age)) ** -self.decay)
-        affordable = math.sqrt(_BUDGET / max(exposure, _BUDGET))
-        return float(max((1.0 + age) ** -3.0, affordable * (1.0 + min(age, memory)) ** -0.25))
+        fast, slow = (1.0 + age) ** -3.0, (1.0 + (age if age < memory else memory)) ** -0.25
+        if exposure > _BUDGET:
+            slow *= math.sqrt(_BUDGET / exposure)
+        return fast if fast > slow else slow
 
 
 class WhiteNoise:
@@ -77,12 +79,14 @@ class WhiteNoise:
     def at(self, sample: int, stream: int = 0) -> checks.Array:
         """Values that are uniform within the amplitude."""
         batch, row = divmod(sample, _BATCH)
-        if stream not in self._batches or self._batches[stream][0] != batch:
+        known, values = self._batches.get(stream, (-1, self._amplitude))
+        if known != batch:
             # Raw bits, since NumPy may change its distributions and checkpoints must resume.
             source = np.random.Philox(key=self.key, counter=batch << 64 | stream << 128)
             bits = source.random_raw((_BATCH, len(self._amplitude)))
-            self._batches[stream] = batch, (bits * 2.0**-63 - 1.0) * self._amplitude
-        return self._batches[stream][1][row]
+            values = (bits * 2.0**-63 - 1.0) * self._amplitude
+            self._batches[stream] = batch, values
+        return values[row]
 
     def held(self, turn: int) -> checks.Array:
         """Random levels for long steps. Each is followed by its opposite."""

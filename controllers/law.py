@@ -7,6 +7,7 @@ which gives integral action that cannot wind up: it only ever sees inputs that w
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -52,9 +53,10 @@ class Law:
         self.doubtful = np.zeros((m, m))
         #: Straying from the law by the scaled input v costs ``|v @ move_root|²``.
         self.move_root = np.zeros((m, m))
-        #: The variance that the full dither adds to the outputs, in noise variances.
-        self.exposure = np.zeros(1)
-        designed = "predictor means noise level feedback target doubtful move_root exposure"
+        #: The variance that the full dither adds to the outputs, in noise variances; and the
+        #: number of directions in doubt.
+        self.summary = np.zeros(2)
+        designed = "predictor means noise level feedback target doubtful move_root summary"
         self.state = {name: getattr(self, name) for name in designed.split()}
         self._designed = tuple(self.state.values())
         self._warm = np.zeros((min(d, n) * lags,) * 2), np.zeros((min(d, n), n))
@@ -65,6 +67,7 @@ class Law:
         jit.prepare(digest, matrix, 0.0, n, vector, nb)
         jit.prepare(synthesise, model, self._problem, 0, *_ONLINE, self._warm, self._designed)
         jit.prepare(_steady, matrix, matrix, vector, vector)
+        jit.prepare(_free, matrix, matrix, matrix, vector, vector, vector, na)
         jit.prepare(_input, matrix, vector, vector, na)
 
     def from_estimate(self, estimate: Estimate, needed: int) -> int:
@@ -113,15 +116,15 @@ class Law:
 
         Where a limit binds, the other inputs make up for it as far as they can.
         """
-        na = self._orders[0]
-        steady = _steady(self.predictor, self.target, self.centre(history), reference)
-        if not limits.active:
-            return _input(self.feedback, history.past, steady, na)
-        try:
-            with np.errstate(all="raise", under="ignore"):
+        centre, na = self.centre(history), self._orders[0]
+        if limits.active:
+            steady = _steady(self.predictor, self.target, centre, reference)
+            # After wild measurements this can fail, and then clipping has to do.
+            with suppress(ArithmeticError, ValueError), np.errstate(all="raise", under="ignore"):
                 return self._within_limits(history, steady, limits)
-        except (ArithmeticError, ValueError):  # After wild measurements; clipping has to do.
-            return _input(self.feedback, history.past, steady, na)
+        return _free(
+            self.predictor, self.target, self.feedback, centre, history.past, reference, na
+        )
 
     def _within_limits(self, history: History, steady: Array, limits: Limits) -> Array:
         if not within(steady[len(self.noise) :], limits.lower, limits.upper):
@@ -203,3 +206,16 @@ def _input(feedback: Array, past: Array, steady: Array, na: int) -> Array:
     for i in range(m):
         u[i] = steady[n + i] - jit.dot(feedback[i], deviation)
     return u
+
+
+@jit.kernel
+def _free(
+    predictor: Array,
+    target: Array,
+    feedback: Array,
+    centre: Array,
+    past: Array,
+    reference: Array,
+    na: int,
+) -> Array:
+    return _input(feedback, past, _steady(predictor, target, centre, reference), na)

@@ -40,6 +40,7 @@ Array = checks.Array
 
 #: The limit on ``max(na, nk + nb - 1) * (noutputs + ninputs)``, which bounds all the memory.
 MOST_PAST = 4096
+_LARGEST_SQUARE = checks.LARGEST**2
 #: If the regulator may forget, the weight that earlier samples keep when the plant changes.
 _AFTER_CHANGE = 0.1
 
@@ -130,10 +131,12 @@ class SelfTuningRegulator:
         d = self._history.d
         self._identifier = LowRankIdentifier(d, n, rank, forgetting, offset=True)
         self._rank, self._forgetting = rank, float(forgetting)
+        self._window = 1 / (1 - forgetting) if forgetting < 1 else math.inf
         self._noise = WhiteNoise(int(checks.generator("seed", seed).integers(2**63)), amplitude)
         self._law = Law(n, (na, nb, nk), self._u0, amplitude, weights)
         self._supervisor = Supervisor(d, n, initial_model is not None or fallback is not None)
         self._manual = self._u0.copy()
+        jit.prepare(jit.squared_norm, self._manual)
         jit.prepare(jit.add_scaled, self._manual, 0.0, self._manual)
         self._estimate: Estimate | None = None
         if self._initial is not None:
@@ -206,9 +209,7 @@ class SelfTuningRegulator:
 
     def adopt(self, estimate: Estimate) -> None:
         """The third part of `step`: redesign from an `estimate` that `recover` gave."""
-        if not isinstance(estimate, Estimate) or (
-            len(estimate.gamma) != self._history.d or len(estimate.sigma) != self.noutputs
-        ):
+        if not isinstance(estimate, Estimate) or len(estimate.factor) != self._history.row.size + 1:
             raise ValueError(f"estimate must be one that recover gave, got {estimate!r}")
         if not self.adapt:
             return
@@ -219,7 +220,7 @@ class SelfTuningRegulator:
         if needed is not None:
             supervisor.judge(self._law.from_estimate(estimate, needed), estimate)
             memory = supervisor.memory
-            if memory.startup and memory.step >= memory.zeros_due and estimate.rank:
+            if memory.startup and memory.step >= max(memory.zeros_due, 2 * memory.startup):
                 self._check_zeros()
 
     def act(self, reference: ArrayLike, manual: ArrayLike | None = None) -> Array:
@@ -402,8 +403,9 @@ class SelfTuningRegulator:
         else:
             supervisor.manual_share(True)
             u = manual
-        finite = checks.is_finite(u)
-        supervisor.note_input(finite)
+        finite = jit.squared_norm(u) <= _LARGEST_SQUARE
+        if not finite or supervisor.memory.faulty:
+            supervisor.note_input(finite)
         if not finite:
             u = history.u.copy()
         if self._limits.active:
@@ -428,7 +430,7 @@ class SelfTuningRegulator:
             u = self._u0.copy()
         if self.adapt:
             jit.add_scaled(u, self._level(), self._noise.at(max(int(memory.step), 0)))
-            if np.count_nonzero(self._law.doubtful):
+            if self._law.summary.item(1):
                 u += self._long_step(reference)
         return u
 
@@ -441,7 +443,7 @@ class SelfTuningRegulator:
         return step / (size * math.sqrt(1 + self._supervisor.age() / 100))
 
     def _leverage(self) -> float:
-        """The variance that the estimate's error gives this sample's prediction, over the noise's."""
+        """The variance of this sample's prediction under the estimate's error, per unit noise."""
         d = self._history.d
         R = self._identifier.estimate().factor[: d + 1, : d + 1]
         if not R.diagonal().all():
@@ -450,9 +452,8 @@ class SelfTuningRegulator:
         return float(np.hypot.reduce(weights).clip(max=checks.LARGEST) ** 2)
 
     def _level(self) -> float:
-        memory, forgetting = self._supervisor.memory, self._forgetting
-        window = 1 / ((1 - forgetting) * (memory.startup or 1)) if forgetting < 1 else math.inf
-        exposure = self._law.exposure.item()
+        memory, exposure = self._supervisor.memory, self._law.summary.item(0)
+        window = self._window / (memory.startup or 1)
         return self._dither._level(self._supervisor.age(), window, memory.energy, exposure)
 
     def _period(self) -> float:
@@ -470,7 +471,7 @@ class SelfTuningRegulator:
             return
         zero = unstable_zero(self.model, self._scale)
         if zero is None:
-            memory.zeros_due = memory.step + min(memory.step / 2, 1000)
+            memory.zeros_due = memory.step + min(memory.step, 1000)
             return
         reason = (
             f"the model has a zero of radius {abs(zero):.2f}, outside the unit circle, which "

@@ -30,7 +30,7 @@ _SPACING = 5
 #: No estimate from fewer samples is used: a small model can look good by chance.
 _FEWEST = 40
 #: The most samples that a law may lag behind the estimate.
-_LONGEST_WAIT = 25
+_LONGEST_WAIT = 50
 #: Samples over which the input passes from the last manual value to the law's.
 _BLEND = 10
 
@@ -124,12 +124,12 @@ class Supervisor:
     def current(self, estimate: Estimate) -> bool:
         """Whether the law in force is as good as one designed from `estimate` would be.
 
-        With 1 % more data an estimate moves by a tenth of its own error, unless the new
+        With 4 % more data an estimate moves by a fifth of its own error, unless the new
         samples were a surprise.
         """
         memory = self.memory
         fresh = estimate.samples - memory.designed_from
-        return estimate.rank == memory.rank and fresh < min(estimate.dof / 100, _LONGEST_WAIT)
+        return estimate.rank == memory.rank and fresh < min(estimate.dof / 25, _LONGEST_WAIT)
 
     def judge(self, verdict: int, estimate: Estimate) -> None:
         """Take note of the verdict on a design from `estimate`."""

@@ -236,9 +236,7 @@ def synthesise(
     if not size(new_feedback) + size(new_target) < math.inf:
         return FAILED
 
-    predictor, law_means, law_noise, law_level, feedback, target, doubtful, move_root, exposure = (
-        law
-    )
+    predictor, law_means, law_noise, law_level, feedback, target, doubtful, move_root, summary = law
     store(predictor, times(C, G))
     store(feedback, new_feedback)
     store(target, new_target)
@@ -248,8 +246,8 @@ def synthesise(
         law_means[j] = means[j]
     for j in range(n):
         law_noise[j], law_level[j] = noise[j], level[j]
-    exposure[0] = 0.0
+    summary[0], summary[1] = 0.0, min(r, m) - count
     for i in range(n):
         for j in range(nb * m):
-            exposure[0] += (predictor[i, na * n + j] * amplitude[j % m]) ** 2 / (3 * n * noise[i])
+            summary[0] += (predictor[i, na * n + j] * amplitude[j % m]) ** 2 / (3 * n * noise[i])
     return ACCEPTED

@@ -15,7 +15,7 @@ def unstable_zero(model: ARXModel, input_scale: Array) -> complex | None:
     B is made square by mixing its rows and columns. The zeros that this invents move when the
     mixture changes, as those that are only noise move from one plausible model to the next.
     """
-    if model.nb == 1:
+    if model.nb == 1 or model.rank == 0:
         return None
     size = np.linalg.norm(model.B * input_scale, axis=(0, 2))
     scale = input_scale / np.where(size > 0, size, 1.0)[:, None]

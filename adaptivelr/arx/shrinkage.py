@@ -49,6 +49,10 @@ class _Shrunk:
     right: Array
     parameters: Array  # Their effective number, for each output.
 
+    @property
+    def rank(self) -> int:
+        return int(self.gamma.shape[1])
+
     def spectrum(self) -> tuple[Array, Array]:
         return self.plain.singular_values, self.plain.thresholds
 

@@ -14,29 +14,34 @@ from .uncertainty import Uncertainty, confidence_level
 class Estimate:
     """A snapshot from `LowRankIdentifier.estimate`; later updates leave it alone.
 
-    The rank and the factors are ready. The rest is computed when first read.
+    The rank and the directions are decided at once. The rest is computed when first read.
 
     Attributes
     ----------
     rank : int
-    gamma : (d, rank) array
-    sigma : (n, rank) array
-        The factors of ``theta = gamma @ sigma.T``.
+    samples : int
+        The number of samples behind the estimate.
+    dof : float
+        The degrees of freedom left in the residuals.
     """
 
     def __init__(self, evidence: Evidence, cut: Cut) -> None:
         self._evidence, self._cut = evidence, cut
-        self.gamma, self.sigma = cut.gamma, cut.sigma
-        self.rank: int = cut.gamma.shape[1]
+        self.rank, self.samples, self.dof = cut.rank, evidence.samples, evidence.dof
 
     def __repr__(self) -> str:
         shape = f"{len(self.gamma)} x {len(self.sigma)}"
         return f"<Estimate: {shape} of rank {self.rank}, from {self.samples} samples>"
 
     @property
-    def samples(self) -> int:
-        """The number of samples behind the estimate."""
-        return self._evidence.samples
+    def gamma(self) -> Array:
+        """The left factor, d × rank, of ``theta = gamma @ sigma.T``."""
+        return self._cut.gamma
+
+    @property
+    def sigma(self) -> Array:
+        """The right factor, n × rank."""
+        return self._cut.sigma
 
     @cached_property
     def theta(self) -> Array:
@@ -120,11 +125,6 @@ class Estimate:
         are diagonal.
         """
         return self._evidence.factor
-
-    @property
-    def dof(self) -> float:
-        """The degrees of freedom left in the residuals."""
-        return self._evidence.dof
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:

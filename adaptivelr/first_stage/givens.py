@@ -1,6 +1,7 @@
 """Per-sample kernels on the triangular factor ``[[R, Z], [0, S]]`` of the rows ``[phi, y]``."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,23 +13,39 @@ ROUNDING = 1e-11
 
 
 @kernel
+def _rotation(factor: Array, i: int, entry: Any) -> tuple[float, Any]:
+    """Fold `entry` into pivot i, and return the cosine and the sine that do so."""
+    pivot, square = factor[i, i].real, entry.real**2 + entry.imag**2
+    if square == 0.0:
+        return 1.0, 0.0 * entry
+    length = math.sqrt(pivot * pivot + square)
+    factor[i, i] = length
+    return pivot / length, entry * (1.0 / length)
+
+
+@kernel
 def rotate_in(factor: Array, row: Array, start: int, stop: int) -> None:
-    """Absorb ``row[start:stop]`` into those rows of `factor`, leaving the residual in `row`."""
-    for i in range(start, stop):
-        entry = row[i]
-        pivot = factor[i, i].real
-        square = entry.real**2 + entry.imag**2
-        if square == 0.0:
-            continue
-        length = math.sqrt(pivot * pivot + square)
-        cosine = pivot / length
-        sine = entry / length
-        factor[i, i] = length
-        kept, new = factor[i, i + 1 :], row[i + 1 :]
-        for j in range(len(kept)):
-            a, b = kept[j], new[j]
-            kept[j] = cosine * a + np.conj(sine) * b
-            new[j] = cosine * b - sine * a
+    """Absorb ``row[start:stop]`` into those rows of `factor`, leaving the residual in `row`.
+
+    Two Givens rotations share each pass over the row, which halves the loops' overhead.
+    """
+    for i in range(start, stop - 1, 2):
+        c1, s1 = _rotation(factor, i, row[i])
+        a, x = factor[i, i + 1], row[i + 1]
+        factor[i, i + 1] = c1 * a + np.conj(s1) * x
+        c2, s2 = _rotation(factor, i + 1, c1 * x - s1 * a)
+        first, second, new = factor[i, i + 2 :], factor[i + 1, i + 2 :], row[i + 2 :]
+        for j in range(len(new)):
+            a, b, x = first[j], second[j], new[j]
+            first[j] = c1 * a + np.conj(s1) * x
+            x = c1 * x - s1 * a
+            second[j] = c2 * b + np.conj(s2) * x
+            new[j] = c2 * x - s2 * b
+    if (stop - start) % 2:
+        c1, s1 = _rotation(factor, stop - 1, row[stop - 1])
+        first, new = factor[stop - 1, stop:], row[stop:]
+        for j in range(len(new)):
+            first[j], new[j] = c1 * first[j] + np.conj(s1) * new[j], c1 * new[j] - s1 * first[j]
 
 
 @kernel

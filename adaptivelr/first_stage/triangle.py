@@ -7,7 +7,7 @@ from scipy.linalg import get_lapack_funcs
 
 from ..checks import Array
 
-_CHUNK_ROWS = 256  # Enough to amortise a call, few enough to stay in the cache.
+_CHUNK_ROWS = 392  # Enough to amortise a call; a power of two would collide in the cache.
 _PANEL = 16
 
 

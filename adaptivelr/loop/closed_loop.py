@@ -116,8 +116,9 @@ class ClosedLoop:
         protocols.share_sample_time(controller, dt)
         prepare(squared_norm, self._seen)
 
-        # simpy keeps simultaneous events in the order in which they were scheduled, so the
-        # order of this list is the order within every sample.
+        # The processes all wait for the plant's tick, and simpy resumes them in the order in
+        # which they began to wait. So this list is the order within every sample.
+        self._tick: Any = None
         processes = [self._sample(), *[self._identify()] * in_parts, self._regulate(in_parts)]
         self.done = env.all_of([env.process(process) for process in processes])
 
@@ -154,7 +155,8 @@ class ClosedLoop:
         y: Any = self._seen
         for k, record in enumerate(self._y):
             if k:
-                yield timeout(self._gaps[k - 1])
+                self._tick = timeout(self._gaps[k - 1])
+                yield self._tick
                 if self.samples < k:  # Another process has failed.
                     return
                 y = step(self._u[k - 1].copy())
@@ -170,10 +172,10 @@ class ClosedLoop:
 
     def _identify(self) -> Process:
         """The identifier: learn from what has arrived, and pass on a new estimate."""
-        timeout, controller = self._env.timeout, self._controller
+        controller = self._controller
         for k in range(self._steps):
             if k:
-                yield timeout(self._gaps[k - 1])
+                yield self._tick
             if self._measured <= k:
                 return
             controller.observe(self._seen, **self._report)
@@ -185,11 +187,11 @@ class ClosedLoop:
 
     def _regulate(self, in_parts: bool) -> Process:
         """The regulator: choose u[k] and send it."""
-        timeout, controller, history = self._env.timeout, self._controller, self._history
+        controller, history = self._controller, self._history
         apply = getattr(self._plant, "apply", None)
         for k, command in enumerate(self._commands):
             if k:
-                yield timeout(self._gaps[k - 1])
+                yield self._tick
             if (self._observed if in_parts else self._measured) <= k:
                 return
             if self._wanted_at:

@@ -9,8 +9,14 @@ from ..first_stage import Evidence
 class Cut(Protocol):
     """A low-rank estimate, ``theta = gamma @ sigma.T``, and how it was reached."""
 
-    gamma: Array
-    sigma: Array
+    @property
+    def rank(self) -> int: ...
+
+    @property
+    def gamma(self) -> Array: ...
+
+    @property
+    def sigma(self) -> Array: ...
 
     def spectrum(self) -> tuple[Array, Array]:
         """All min(d, n) singular values that the rule looks at, and their thresholds."""

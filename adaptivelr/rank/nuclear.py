@@ -84,6 +84,10 @@ class NuclearCut:
     values: Array
     thresholds: Array
 
+    @property
+    def rank(self) -> int:
+        return int(self.gamma.shape[1])
+
     def spectrum(self) -> tuple[Array, Array]:
         return self.values, self.thresholds
 

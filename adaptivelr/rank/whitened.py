@@ -12,7 +12,7 @@ from ..checks import Array
 from ..first_stage import Evidence
 from ..jit import kernel, prepare
 from .noise import noise_ceilings, whitener
-from .subspace import iterate, whiten
+from .subspace import inner, iterate, whiten
 
 _MOST_TRACKED = 32  # Beyond this many directions a full SVD is as quick.
 _LONGEST_PAUSE = 16  # After more samples than this, the last directions are a poor start.
@@ -25,7 +25,8 @@ class WhitenedRule:
     """Keeps `rank` directions of M or, if that is None, those that rise above the noise.
 
     From one sample to the next it tracks rank + 1 directions. It starts afresh from a full
-    SVD whenever they settle slowly or the rank may have changed.
+    SVD whenever they settle slowly or the rank may have changed. At rank n nothing is cut, so
+    it only checks that every direction still stands out.
     """
 
     def __init__(self, d: int, n: int, rank: int | None, dtype: np.dtype) -> None:
@@ -38,16 +39,23 @@ class WhitenedRule:
         }
         matrix, vector = self.state["images"], self.state["seen"]
         prepare(track, matrix, vector, 0, 0.0, 0.0, False, False, matrix, matrix, matrix)
+        prepare(all_stand_out, matrix, vector, 0, 0, 0, 0.0, 0.0)
         prepare(whitened, matrix, vector, 0, 0.0, 0.0, matrix, vector)
 
     def cut(self, evidence: Evidence) -> "WhitenedCut":
-        seen = self.state["seen"]
+        seen, e = self.state["seen"], evidence
         rank, last = seen.tolist()
         cut = WhitenedCut(evidence)
-        warm = 0 <= evidence.samples - last <= _LONGEST_PAUSE and rank < _MOST_TRACKED
-        if not (warm and self._track(cut, int(rank), exact=False)):
-            self._track(cut, self._restart(cut), exact=True)
-        seen[1] = evidence.samples
+        if rank == e.n:
+            settled = self._fixed or all_stand_out(
+                e.factor, e.norms, e.lead, e.n, e.independent, e.dof, e.effective
+            )
+        else:
+            warm = 0 <= e.samples - last <= _LONGEST_PAUSE and rank < _MOST_TRACKED
+            settled = warm and self._track(cut, int(rank), exact=False)
+        if not settled and (rank := self._restart(cut)) < e.n:
+            self._track(cut, rank, exact=True)
+        seen[1] = e.samples
         return cut
 
     def _restart(self, cut: "WhitenedCut") -> int:
@@ -68,18 +76,29 @@ class WhitenedRule:
             self._fixed, exact, images[: rank + 1], left, sigma,
         )  # fmt: skip
         if settled:
-            cut.gamma, cut.sigma = e.solve(left), sigma.T
+            cut.rank, cut.kept = rank, (left, sigma)
         return settled
 
 
 class WhitenedCut:
-    """The factors are scaled so that each of the r signals ``phi @ gamma`` has unit noise."""
-
-    gamma: Array
-    sigma: Array
+    """The directions kept; at first, all of them."""
 
     def __init__(self, evidence: Evidence) -> None:
-        self.evidence = evidence
+        self.evidence, self.rank = evidence, evidence.n
+        #: ``(R @ gamma).T`` and ``sigma.T``, if anything is cut.
+        self.kept: tuple[Array, Array] | None = None
+        self._gamma: Array | None = None
+
+    @property
+    def gamma(self) -> Array:
+        if self._gamma is None:
+            e = self.evidence
+            self._gamma = e.solve((self.kept[0] if self.kept else e.Z.T).copy())
+        return self._gamma
+
+    @property
+    def sigma(self) -> Array:
+        return self.kept[1].T if self.kept else np.eye(self.rank, dtype=self.evidence.factor.dtype)
 
     def whitened(self) -> tuple[Array, Array]:
         """M, and the thresholds for its singular values."""
@@ -111,6 +130,38 @@ def whitened(
     diagonal = np.empty(z.shape[1])
     whiten(factor, diagonal, whitener(factor, norms, dof, diagonal), z, False)
     noise_ceilings(factor, d, dof, samples, diagonal, ceilings)
+
+
+@kernel
+def all_stand_out(
+    factor: Array, norms: Array, lead: int, n: int, independent: int, dof: float, samples: float
+) -> bool:
+    """Whether every singular value of M clears the highest threshold t.
+
+    They do if ``ZᴴZ - t² WᴴW`` has a Cholesky factor, with room left for rounding.
+    """
+    first, diagonal, ceiling = len(factor) - n, np.empty(n), np.empty(1)
+    coupling = whitener(factor, norms, dof, diagonal)
+    noise_ceilings(factor, independent, dof, samples, diagonal, ceiling)
+    z, w = np.empty((n, first - lead), factor.dtype), np.zeros((n, n), factor.dtype)
+    for j in range(n):
+        for i in range(lead, first):
+            z[j, i - lead] = factor[i, first + j]
+        for i in range(j):
+            w[j, i] = ceiling[0] * coupling * factor[first + i, first + j]
+        w[j, j] = ceiling[0] * diagonal[j]
+    root = np.zeros((n, n), factor.dtype)
+    for j in range(n):
+        for i in range(j + 1):
+            signal = inner(z[i], z[j])
+            entry = signal - inner(w[i, : i + 1], w[j]) - inner(root[i, :i], root[j])
+            if i < j:
+                root[j, i] = entry * (1.0 / root[i, i].real)
+            elif entry.real > 1e-10 * signal.real:
+                root[j, j] = math.sqrt(entry.real)
+            else:
+                return False
+    return True
 
 
 @kernel
@@ -148,7 +199,7 @@ def track(
         if count > rank:
             # The first value left out is approached from below, so allow for its motion.
             rest = values[rank] * (1.0 + 2.0 * moved[rank])
-            settled = not judge or rest < _CLEARANCE * ceilings[rank]
+            settled = not judge or bool(rest < _CLEARANCE * ceilings[rank])
             for k in range(rank):
                 gap = 1.0 - (rest / values[k]) ** 2
                 settled &= rest * moved[k] < _TOLERANCE * gap * math.sqrt(d + n)

@@ -57,7 +57,7 @@ def test_a_version_1_checkpoint_opens_whole_and_resumes():
         for name in set(stored) - {"header"}:
             assert_array_equal(regulator.get_state()[name], stored[name])
     assert (regulator.status.phase, regulator.status.steps, regulator.dt) == ("adaptive", 300, 0.5)
-    assert (regulator.u0, regulator.events[0].kind) == (1, "hand-over")
+    assert (regulator.u0, regulator.events[-1].kind) == (1, "hand-over")
     plant = ARXPlant(ARXModel([-0.8], [0.2]), 0.01, u0=2)
     assert_allclose(regulator.model.theta, plant.model.theta, atol=0.02)
     y, u = run(plant, regulator, np.full((30, 1), 2.5))
