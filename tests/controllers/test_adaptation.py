@@ -37,7 +37,7 @@ def test_minimum_variance_nears_the_noise_floor(seed, sizes):
     assert regulator.model.rank == sizes[2]
 
 
-@pytest.mark.parametrize("rank", [2, 6, WeightedNuclearNorm(lambda N: N**-0.7)], ids=str)
+@pytest.mark.parametrize("rank", [2, 6, WeightedNuclearNorm(lambda N: N**-0.7)])
 def test_any_rank_rule_will_do(rank):
     plant, regulator, reference = case(design=MV, rank=rank)
     assert late_cost(run(plant, regulator, reference)[0], reference) < 1.3

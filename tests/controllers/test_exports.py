@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from adaptivelr import ARXModel, WeightedNuclearNorm, archive
 from controllers import DiminishingDither, LinearQuadratic, MinimumVariance, SelfTuningRegulator
-from plants import ARXPlant
+from plants import ARXPlant, random_low_rank_model
 
 from loop_cases import case, run
 
@@ -19,7 +19,7 @@ SETTINGS = [
     {"design": MinimumVariance(0.1), "forgetting": 0.98, "rank": np.int64(2)},
     {"design": LinearQuadratic(np.arange(1, 7), 0.1), "u_min": -1, "rate_limit": 0.5, "u0": 0.2},
     {"dither": DiminishingDither(0.5, 0.01, clock="energy"), "rank": WeightedNuclearNorm(0.01)},
-    {"initial_model": case()[0].model, "dt": 0.5},
+    {"initial_model": random_low_rank_model(6, 4, 2, seed=0), "dt": 0.5},
 ]
 
 
