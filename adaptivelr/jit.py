@@ -25,14 +25,14 @@ def _compiled(function: Function, fastmath: set[str]) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use. NaN and infinity keep their meaning."""
-    return _compiled(function, {"contract"})
+    """Compile `function` on first use, with its arithmetic exactly as written."""
+    return _compiled(function, set())
 
 
 def reduction(function: Function) -> Function:
     """A `kernel` of one loop, whose sums may be reordered so that they vectorise.
 
-    In a larger kernel the order could differ between fresh and cached code, and so the result.
+    Given that freedom, a larger kernel rounds differently when fresh and when cached.
     """
     return _compiled(function, {"contract", "reassoc"})
 

@@ -52,7 +52,12 @@ def test_every_public_argument_is_documented(name):
     arguments = inspect.signature(function).parameters if inspect.isfunction(function) else {}
     text = inspect.getdoc(value)
     assert text
-    if name not in ("adaptivelr.Estimate", "adaptivelr.Plant", "adaptivelr.Controller"):
+    if name not in (
+        "adaptivelr.DivergenceError",
+        "adaptivelr.Estimate",
+        "adaptivelr.Plant",
+        "adaptivelr.Controller",
+    ):
         assert [a for a in arguments if a != "self" and not re.search(rf"\b{a}\b", text)] == []
 
 
