@@ -6,7 +6,6 @@
 
 import argparse
 import math
-import re
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
@@ -95,19 +94,12 @@ def markdown(table: pd.DataFrame, parameters: Sequence[str], shown: Sequence[str
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-def paste(page: Path, name: str, text: str) -> None:
-    """Put `text` between the comments ``<!-- name -->`` and ``<!-- end -->`` of `page`."""
-    marked = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    page.write_text(marked.sub(f"\n{text}\n\n", page.read_text("utf-8")), "utf-8")
-
-
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=12)
     parser.add_argument("--steps", type=int, default=2000)
     parser.add_argument("--workers", type=int, help="by default, one for each core")
     parser.add_argument("--folder", type=Path, default=Path(), help="where the figures go")
-    parser.add_argument("--page", type=Path, help="a Markdown page whose tables to renew")
     options = parser.parse_args(argv)
     options.folder.mkdir(parents=True, exist_ok=True)
 
@@ -121,8 +113,6 @@ def main(argv: Sequence[str] | None = None) -> None:
             draw(table, next(iter(grid)), shown, options.folder / f"{name}.png")
             text = markdown(table, list(grid), shown)
             print(f"{text}\n\nSaved {options.folder / name}.png\n")
-            if options.page:
-                paste(options.page, name, text)
 
 
 if __name__ == "__main__":
