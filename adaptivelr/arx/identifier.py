@@ -13,6 +13,7 @@ from .. import blocks, checks
 from ..checks import Array
 from ..estimation import Estimate, LowRankIdentifier
 from ..estimation.identifier import MOST_COLUMNS, Rank
+from .index import clock_of
 from .model import ARXModel
 from .regressors import by_name, lagged, lagged_chunks, memory, with_holes
 from .shrinkage import shrunk
@@ -162,6 +163,7 @@ class ARXIdentifier:
         u : (ninputs,) or (N, ninputs) array
         y : (noutputs,) or (N, noutputs) array
             With the same time stamps as u. With one channel, the last axis may be left out.
+            No lag crosses a gap in the index within a block.
 
         Raises
         ------
@@ -173,6 +175,8 @@ class ARXIdentifier:
             raise ValueError(f"y must have as many rows as u, {len(inputs)}, got {len(outputs)}")
         m = len(self._inputs)
         rows = np.concatenate([self._recent, np.concatenate([inputs, outputs], axis=1)])
+        if len(inputs) > 1 and (starts := clock_of(len(inputs), u, y).starts).any():
+            rows = np.insert(rows, len(self._recent) + np.flatnonzero(starts), np.nan, axis=0)
         for span, phi in lagged_chunks(rows[:, :m], rows[:, m:], *self._orders):
             target = rows[span, m:]
             whole = ~np.isnan(phi.sum(axis=1) + target.sum(axis=1))
@@ -238,7 +242,7 @@ class ARXIdentifier:
 
 def _as_rows(name: str, signal: Any, names: Sequence[str]) -> Array:
     """One row or a block of rows, as a block."""
-    values = checks.array(name, by_name(signal, names))
+    values = checks.array(name, by_name(name, signal, names))
     if values.ndim < 2 and values.size == len(names):
         return with_holes(name, values.reshape(1, -1))
     if values.ndim < 2 and len(names) > 1:

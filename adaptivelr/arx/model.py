@@ -16,6 +16,7 @@ from ..estimation import Estimate
 from ..estimation.identifier import MOST_COLUMNS
 from ..estimation.uncertainty import Uncertainty
 from . import conversion
+from .index import ages, clock_of
 from .origin import Origin
 from .realisation import factorise, observer_form
 from .regressors import by_name, lagged_chunks, memory, run, with_holes
@@ -224,9 +225,9 @@ class ARXModel:
         Returns
         -------
         array of y's shape
-            NaN where the history is too short or has a missing value.
+            NaN where the history is too short, or has a missing value or a gap in the index.
         """
-        u, y = by_name(u, self.inputs), by_name(y, self.outputs)
+        u, y = by_name("u", u, self.inputs), by_name("y", y, self.outputs)
         inputs = with_holes("u", checks.rows("u", u, self.ninputs))
         outputs = with_holes("y", checks.rows("y", y, self.noutputs))
         if len(inputs) != len(outputs):
@@ -237,6 +238,8 @@ class ARXModel:
             phi = phi[whole]
             change = phi @ self.gamma @ self.sigma.T if self._factors_pay else phi @ self.theta
             predicted[span][whole] = change + self.offset
+        starts = clock_of(len(outputs), u, y).starts
+        predicted[ages(starts) < memory(self.na, self.nb, self.nk)] = np.nan
         return predicted.reshape(np.shape(y))
 
     def simulate(self, u: ArrayLike, *, initial: ArrayLike | None = None) -> Array:
@@ -253,8 +256,9 @@ class ARXModel:
         -------
         (N, noutputs) array
         """
-        inputs = checks.finite("u", checks.rows("u", by_name(u, self.inputs), self.ninputs))
-        known = np.empty((0, self.noutputs)) if initial is None else by_name(initial, self.outputs)
+        inputs = checks.finite("u", checks.rows("u", by_name("u", u, self.inputs), self.ninputs))
+        known = np.empty((0, self.noutputs)) if initial is None else initial
+        known = by_name("initial", known, self.outputs)
         known = checks.finite("initial", checks.rows("initial", known, self.noutputs))
         if len(known) > len(inputs):
             raise ValueError(f"initial must have at most {len(inputs)} rows, got {len(known)}")

@@ -66,10 +66,10 @@ def _standardised(signal: Array) -> tuple[Array, Array]:
     """Each column centred and of unit length, with zeros for holes; and its number of values."""
     known = np.isfinite(signal)
     counts, values = known.sum(axis=0), np.where(known, signal, 0.0)
-    size = np.linalg.norm(values, axis=0)
+    size = np.sqrt(np.einsum("ki,ki->i", values, values))
     values -= values.sum(axis=0) / np.maximum(counts, 1)
     values *= known
-    lengths = np.linalg.norm(values, axis=0)
+    lengths = np.sqrt(np.einsum("ki,ki->i", values, values))
     values /= np.where(lengths > 1e-11 * size, lengths, np.inf)
     return values, counts
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..arx import ARXModel
+from ..arx.index import ages
 from ..arx.regressors import CHUNK_ROWS, memory
 from ..checks import Array
-from .records import Records, ages, incomplete
+from .records import Records, incomplete
 
 
 def one_step(model: ARXModel, records: Records) -> Array:
@@ -15,7 +16,7 @@ def one_step(model: ARXModel, records: Records) -> Array:
     return predicted
 
 
-def k_step(model: ARXModel, y: Array, residuals: Array, horizon: int) -> Array:
+def k_step(model: ARXModel, y: Array, one_step: Array, horizon: int) -> Array:
     """Each row of y, predicted from the inputs and from the outputs `horizon` rows back.
 
     That is y less the response of ``1 / A`` to the last `horizon` one-step residuals.
@@ -28,7 +29,10 @@ def k_step(model: ARXModel, y: Array, residuals: Array, horizon: int) -> Array:
             responses.append(-sum((A @ H for A, H in earlier), np.zeros_like(responses[0])))
         for start in range(horizon - 1, len(y), CHUNK_ROWS):
             stop = min(start + CHUNK_ROWS, len(y))
-            errors = (residuals[start - j : stop - j] @ H.T for j, H in enumerate(responses))
+            residuals = y[start - horizon + 1 : stop] - one_step[start - horizon + 1 : stop]
+            errors = (
+                residuals[horizon - 1 - j :][: stop - start] @ H.T for j, H in enumerate(responses)
+            )
             predicted[start:stop] = y[start:stop] - sum(errors)
     return predicted
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arx.index import ages, clock_of
 from ..arx.regressors import by_name, with_holes
 from ..checks import Array
 from .regression import Terms, unexplained
@@ -30,6 +31,7 @@ class Records:
     dt: float | None
     inputs: tuple[str, ...] | None
     outputs: tuple[str, ...] | None
+    in_seconds: bool = False  # Whether `dt` and `time` are known to be.
 
     @cached_property
     def history(self) -> Array:
@@ -69,12 +71,6 @@ def incomplete(signal: Array) -> Array:
     return np.isnan(signal @ np.ones(signal.shape[1]))
 
 
-def ages(starts: Array) -> Array:
-    """For each row, the number of rows since the last one that `starts` marks."""
-    rows = np.arange(len(starts))
-    return rows - np.maximum.accumulate(np.where(starts, rows, 0))
-
-
 def as_records(
     u: Any, y: Any, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
 ) -> Records:
@@ -88,7 +84,7 @@ def as_records(
     first = parts[0]
     parts[1:] = [_like(first, part, i) for i, part in enumerate(parts[1:], 1)]
     u, y, age = (np.concatenate([getattr(p, name) for p in parts]) for name in ("u", "y", "age"))
-    return Records(u, y, age, None, first.dt, first.inputs, first.outputs)
+    return Records(u, y, age, None, first.dt, first.inputs, first.outputs, first.in_seconds)
 
 
 def joined(name: str, signal: Any, length: int) -> Array:
@@ -128,13 +124,18 @@ def _pairs(u: Any, y: Any) -> list[tuple[Any, Any]]:
 
 
 def _is_list_of_records(signal: Any) -> bool:
-    """Tell a list of records from a list of rows: a record is longer than the list itself."""
+    """Tell a list of records from a list of rows.
+
+    A record is a table, or a vector that is longer than the list or unlike the others in length.
+    """
     if not isinstance(signal, list | tuple) or not signal:
         return False
     first = signal[0]
     if getattr(first, "ndim", 0) == 1:
-        return len(first) > len(signal)
-    return hasattr(first, "ndim") and first.ndim == 2
+        return len(first) > len(signal) or len({np.size(part) for part in signal}) > 1
+    if isinstance(first, list) and first:
+        return isinstance(first[0], list)
+    return getattr(first, "ndim", 0) == 2
 
 
 def _traces(response: Any) -> list[tuple[Any, Any]]:
@@ -155,7 +156,8 @@ def _traces(response: Any) -> list[tuple[Any, Any]]:
 
 
 def _record(u: Any, y: Any, inputs: Sequence[str] | None, outputs: Sequence[str] | None) -> Records:
-    u, y = (s if names is None else by_name(s, names) for s, names in ((u, inputs), (y, outputs)))
+    if inputs is not None and outputs is not None:
+        u, y = by_name("u", u, inputs), by_name("y", y, outputs)
     values = _values("u", u, inputs), _values("y", y, outputs)
     shapes = values[0].shape, values[1].shape
     if shapes[0][0] != shapes[1][0]:
@@ -169,14 +171,10 @@ def _record(u: Any, y: Any, inputs: Sequence[str] | None, outputs: Sequence[str]
             "u and y must have the same index, got two that differ; "
             "to pair the rows by position, pass u.to_numpy()"
         )
-    time = _times(indexes[0]) if indexes else None
-    starts, dt = np.zeros(shapes[0][0], bool), None
-    if time is not None and ((steps := np.diff(time)) > 0).any():
-        usual = np.quantile(steps[steps > 0], 0.5, method="lower")
-        starts[1:] = ~(np.abs(steps / usual - 1) < 0.5)
-        dt = float(f"{steps[~starts[1:]].mean():.12g}")
-    forward = dt is not None and (steps > 0).all()
-    return Records(*values, ages(starts), time if forward else None, dt, _names(u), _names(y))
+    clock = clock_of(shapes[0][0], u, y)
+    return Records(
+        *values, ages(clock.starts), clock.time, clock.dt, _names(u), _names(y), clock.in_seconds
+    )
 
 
 def _values(name: str, signal: Any, names: Sequence[str] | None) -> Array:
@@ -198,15 +196,6 @@ def _values(name: str, signal: Any, names: Sequence[str] | None) -> Array:
 def _names(signal: Any) -> tuple[str, ...] | None:
     labels = tuple(getattr(signal, "columns", [getattr(signal, "name", None)]))
     return labels if all(isinstance(label, str) for label in labels) else None
-
-
-def _times(index: Any) -> Array | None:
-    """A pandas index as numbers; dates and durations as seconds from the first."""
-    if hasattr(index, "to_timestamp"):
-        index = index.to_timestamp()
-    if index.dtype.kind in "mM":
-        return np.asarray((index - index.min()).total_seconds())
-    return index.to_numpy(float, na_value=np.nan) if index.dtype.kind in "iuf" else None
 
 
 def _like(first: Records, part: Records, i: int) -> Records:

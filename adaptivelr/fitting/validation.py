@@ -61,6 +61,7 @@ class Validation:
     cross_correlation: Correlation
     feedback: tuple[str, ...]
     notes: tuple[str, ...]
+    _in_seconds: bool = False
 
     def __repr__(self) -> str:
         table = self.fits.to_string(float_format="{:.1f}".format, na_rep="-")
@@ -86,7 +87,8 @@ class Validation:
     def plot(self, outputs: Channels = None, rows: slice = slice(None)) -> Figure:
         """Plot the measured outputs against the k-step prediction and the free run.
 
-        Without a free run, the one-step prediction is shown too.
+        Without a free run, the one-step prediction is shown too. A curve that lies mostly off
+        the scale is left out, and keeps its fit in the title.
 
         Parameters
         ----------
@@ -152,7 +154,7 @@ def validate(
     horizon, lags = checks.integer("horizon", horizon, 1), checks.integer("lags", lags, 1, 10_000)
     level = checks.number("level", level, minimum=0.5, maximum=0.999999)
     records = as_records(u, y, model.inputs, model.outputs)
-    measured, one_step = records.y.copy(), forecasts.one_step(model, records)
+    measured, one_step = records.y, forecasts.one_step(model, records)
     residuals, notes = measured - one_step, []
     scored = int(np.isfinite(residuals).any(axis=1).sum())
     if scored < 2:
@@ -165,6 +167,12 @@ def validate(
         notes.append(
             f"the data's index steps by {records.dt:g}, but the model's dt is {model.dt:g}"
         )
+    sizes = np.fmax.reduce(np.abs(measured))
+    residuals[:, np.fmax.reduce(np.abs(residuals)) <= _EXACT * sizes] *= 0.0
+    auto, cross = correlations(residuals, records.u, records.age, min(lags, scored - 1), level)
+    feedback = _fed_back(model, records.opening(), residuals, min(lags, scored - 1), level)
+    del residuals  # On a long log, the forecasts need the room.
+
     radius = np.abs(model.poles()).max(initial=0.0)
     if radius <= _STABLE_RADIUS:
         free_run = forecasts.free_run(model, records)
@@ -174,25 +182,19 @@ def validate(
             f"the model is unstable, with a pole of radius {radius:.6g}, so it has no free run; "
             f"judge it by the {horizon}-step prediction"
         )
-    k_step = forecasts.k_step(model, measured, residuals, horizon)
-
-    sizes = np.fmax.reduce(np.abs(measured))
-    residuals[:, np.fmax.reduce(np.abs(residuals)) <= _EXACT * sizes] *= 0.0
-    auto, cross = correlations(residuals, records.u, records.age, min(lags, scored - 1), level)
-    feedback = _fed_back(model, records.opening(), residuals, min(lags, scored - 1), level)
-    notes += _residual_notes(model, auto, cross, feedback)
     return Validation(
         model,
         horizon,
         _time(model, records),
-        measured,
+        measured.copy(),
         one_step,
-        k_step,
+        forecasts.k_step(model, measured, one_step, horizon),
         free_run,
         auto,
         cross,
         feedback,
-        (*notes,),
+        (*notes, *_residual_notes(model, auto, cross, feedback)),
+        records.in_seconds,
     )
 
 
@@ -216,7 +218,7 @@ def _time(model: ARXModel, records: Records) -> Array:
     """The time of each row. An index that steps by 1 is taken to count samples."""
     if records.time is None:
         return model.dt * np.arange(len(records.y))
-    return records.time * (model.dt if records.dt == 1 else 1.0)
+    return records.time * (model.dt if records.dt == 1 and not records.in_seconds else 1.0)
 
 
 def _residual_notes(

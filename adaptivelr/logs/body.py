@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checks import LARGEST, Array
-from . import cells, columns, decimal_mark, wording
+from . import cells, columns, decimal_mark, plain, text, wording
 from .cells import Cell, Row
 from .layout import Layout
+from .source import Source
 
 _BLOCK_CELLS = 1 << 15
 _RESTART = "the header again, skipped"
@@ -35,35 +36,55 @@ class Body:
 
 
 def read(
-    rows: Iterable[Row],
+    file: Source,
     layout: Layout,
     wanted: Sequence[int],
     stamped: Sequence[int],
     *,
-    separator: str | None,
     decimal: str | None,
     missing: Sequence[str],
     notes: list[str],
 ) -> Body:
-    """Read the `wanted` columns as numbers, and join the `stamped` ones as text."""
+    """Read the `wanted` columns as numbers, and join the `stamped` ones as text.
+
+    The rows are those of the layout's sample, and then the rest of `file`.
+    """
     names = [columns.labels(layout.names)[j] for j in wanted]
     odd: dict[str, list[int]] = defaultdict(list)
-    sound = _sound_rows(rows, layout, max([*wanted, *stamped]), odd)
+    size, last = max(256, _BLOCK_CELLS // layout.width), max([*wanted, *stamped])
     # These grow in place, so the table is never held twice.
     values, numbers = array.array("d"), array.array("q")
     stamps: list[str] = []
-    while block := list(itertools.islice(sound, max(256, _BLOCK_CELLS // layout.width))):
-        places, lines = zip(*block, strict=True)
-        table = list(zip(*lines, strict=False))
-        chosen = [table[j] for j in wanted]
-        decimal = decimal or decimal_mark.find(chosen, names, places, separator, notes)
-        parsed = [
-            _numbers(column, name, places, decimal or ".", missing)
-            for column, name in zip(chosen, names, strict=True)
-        ]
-        values.frombytes(np.column_stack(parsed).tobytes())
+
+    def keep(block: Array, places: Sequence[int], dates: Sequence[Sequence[Cell]]) -> None:
+        values.frombytes(block.tobytes())
         numbers.extend(places)
-        stamps += map(_stamp, zip(*(table[j] for j in stamped), strict=True))
+        stamps.extend(_stamps(dates))
+        file.reached(places[-1])
+
+    rest = file.rows
+    rows = [*layout.sample, *itertools.islice(rest, max(size - len(layout.sample), 0))]
+    while rows:
+        if block := list(_sound_rows(rows, layout, last, odd)):
+            places, lines = zip(*block, strict=True)
+            table = list(zip(*lines, strict=False))
+            chosen = [table[j] for j in wanted]
+            decimal = decimal or decimal_mark.find(chosen, names, places, file.separator, notes)
+            parsed = [
+                _numbers(column, name, places, decimal or ".", missing)
+                for column, name in zip(chosen, names, strict=True)
+            ]
+            keep(np.column_stack(parsed), places, [table[j] for j in stamped])
+        while decimal and isinstance(rest, text.Rows):
+            quick = plain.read(rest.peek(size), rest.separator, decimal, layout, wanted, stamped)
+            if quick is None:
+                break
+            first = rest.lines_read + 1
+            rest.skip(len(quick[0]))
+            keep(
+                cells.without_marks(quick[0], missing), range(first, rest.lines_read + 1), quick[1]
+            )
+        rows = list(itertools.islice(rest, size))
     notes += [f"{wording.rows(places)}: {what}" for what, places in odd.items()]
     return Body(
         np.frombuffer(values).reshape(-1, len(wanted)),
@@ -82,7 +103,7 @@ def _sound_rows(
     # A separator typed in a remark moves only the cells from that column on.
     remark = next(j for j in itertools.count(last + 1) if j not in numeric)
     for number, row in rows:
-        if len(row) == width and str(row[lead]).lstrip(" -")[:1].isdigit() and row != layout.header:
+        if len(row) == width and cells.starts_with_digit(row[lead]) and row != layout.header:
             yield number, row
         elif reason := _reason_to_skip(row, layout):
             odd[reason].append(number)
@@ -139,6 +160,12 @@ def _numbers(
     raise ValueError(
         f"row {rows[bad]}, column {name}: {wording.quote(cell)} {problem}; correct it, or {remedy}"
     )
+
+
+def _stamps(columns: Sequence[Sequence[Cell]]) -> Iterable[str]:
+    if len(columns) == 1:
+        return ("" if cells.is_missing(cell) else str(cell) for cell in columns[0])
+    return map(_stamp, zip(*columns, strict=True))
 
 
 def _stamp(parts: Sequence[Cell]) -> str:

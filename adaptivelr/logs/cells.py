@@ -62,6 +62,10 @@ def is_value(cell: Cell) -> bool:
     return is_number(cell) or is_stamp(str(cell))
 
 
+def starts_with_digit(cell: Cell) -> bool:
+    return str(cell).lstrip(" -")[:1].isdigit()
+
+
 def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and not cell.strip(" \t\xa0\0\x1a")
 
@@ -85,9 +89,14 @@ def numbers(column: Sequence[Cell], decimal: str, missing: Iterable[str]) -> tup
             if value is None:
                 return values, i
             values[i] = value
-    codes = [code for mark in marks if (code := any_number(mark)) is not None]
+    return without_marks(values, marks), -1
+
+
+def without_marks(values: Array, missing: Iterable[str]) -> Array:
+    """`values`, with NaN written over infinities and the numbers among the `missing` marks."""
+    codes = [code for mark in missing if (code := any_number(mark)) is not None]
     values[np.isinf(values) | np.isin(values, codes)] = np.nan
-    return values, -1
+    return values
 
 
 def _number(cell: Cell, decimal: str) -> float | None:

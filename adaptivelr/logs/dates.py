@@ -19,6 +19,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?|(\d{4})()(\d\d)(\d\d)")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|$")
 _COMPACT = re.compile(r"\s*(\d{8})[T_ -](\d\d)(\d\d)(\d\d)")
 _ELAPSED = re.compile(r"(\d+) days?")
 _PARTS = re.compile(r"\d+|[^\W\d_]+")
@@ -52,6 +53,8 @@ def seconds(
     stamps: Sequence[str], rows: Array, name: str, order: str | None, notes: list[str]
 ) -> Array:
     """The time of each stamp from some fixed instant; NaN for an empty stamp."""
+    if (times := _iso_seconds(stamps)) is not None:
+        return times
     dates: dict[str, int] = {}
     which, clock = np.zeros(len(stamps), dtype=np.intp), np.full(len(stamps), np.nan)
     for i, stamp in enumerate(stamps):
@@ -90,6 +93,21 @@ def seconds(
         f"{place} is read with `date_order={unbroken[0]!r}`, since time then runs on at midnight"
     )
     return readings[unbroken[0]]
+
+
+def _iso_seconds(stamps: Sequence[str]) -> Array | None:
+    """All at once, if every stamp is a date and a time in the spelling of ISO 8601."""
+    import pandas as pd
+
+    if not (any(stamps) and all(map(_ISO.match, stamps))):
+        return None
+    try:
+        times = pd.to_datetime(
+            pd.Index(stamps, dtype=object), format="ISO8601", utc=True, cache=False
+        )
+        return np.array((times - times.min()).total_seconds())
+    except (ValueError, OverflowError):
+        return None
 
 
 def _split(stamp: str) -> tuple[str, float | None]:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import checks
+from ..arx.index import SECONDS
 from ..checks import Array
 from . import body, clock, columns, dates, layout, source, time_column, wording
 from .columns import Selection
@@ -135,11 +136,10 @@ def read_log(
         timed = _time_columns(table, time, u + y)
         dated = any(time_column.holds_dates(table, j) for j in timed)
         data = body.read(
-            itertools.chain(table.sample, file.rows),
+            file,
             table,
             u + y + ([] if dated else timed),
             timed if dated else [],
-            separator=file.separator,
             decimal=decimal,
             missing=marks,
             notes=notes,
@@ -148,7 +148,7 @@ def read_log(
     values, names = data.values[:, : len(u + y)], [labels[j] for j in u + y]
     _note_missing(values, data.rows, names, notes)
     name = " and ".join(labels[j] for j in timed)
-    times = None
+    times, unit = None, ""
     if dated:
         times = dates.seconds(data.stamps, data.rows, name, date_order, notes)
         data.stamps.clear()
@@ -160,7 +160,7 @@ def read_log(
         elif time is None and not time_column.is_named(table, timed[0]):
             notes.append(f"column {name} is taken as time; if it is not, give `time='none'`")
     values, samples, dt = _on_grid(values, times, data, name, dt, notes)
-    index = pd.Index(samples * dt, name="time")
+    index = pd.Index(samples * dt, name=SECONDS if dated or unit else "time")
     return Log(
         pd.DataFrame(values[:, : len(u)], index, names[: len(u)], copy=False),
         pd.DataFrame(values[:, len(u) :], index, names[len(u) :], copy=False),

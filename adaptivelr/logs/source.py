@@ -1,16 +1,13 @@
 """A file of any supported kind, opened as rows of cells."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
 
 from . import matlab, text, workbook
 from .cells import Row
 
-_ROWS_PER_TICK = 8192
 _QUIET_SECONDS = 1.0
 
 
@@ -18,6 +15,7 @@ _QUIET_SECONDS = 1.0
 class Source:
     rows: Iterator[Row]
     separator: str | None  # None unless the file is text
+    reached: Callable[[int], object]  # tells the progress bar the number of the last row read
 
 
 @contextmanager
@@ -32,6 +30,8 @@ def opened(
     notes: list[str],
 ) -> Iterator[Source]:
     """The rows of the file, whose first bytes tell its kind."""
+    from tqdm import tqdm
+
     if path.exists() and not path.is_file():
         raise ValueError("the log must be a file, got a folder, a pipe or a device")
     with path.open("rb") as file:
@@ -46,12 +46,8 @@ def opened(
         elif start[:8] in (b"MATLAB 5", b"MATLAB 7") or (path.suffix == ".mat" and 0 in start):
             rows, separator = matlab.read(file, asked, notes), None
         else:
-            rows, separator = text.read(file, asked, encoding, separator, notes)
-        if not progress:
-            yield Source(rows, separator)
-            return
-        from tqdm import tqdm
-
+            rows = lines = text.read(file, asked, encoding, separator, notes)
+            separator = lines.separator
         size, unit = (path.stat().st_size, "B") if separator else (None, " rows")
         with tqdm(
             desc="reading",
@@ -60,13 +56,8 @@ def opened(
             unit_scale=True,
             delay=_QUIET_SECONDS,
             leave=False,
+            disable=not progress,
         ) as bar:
-            yield Source(_ticking(rows, bar, file if separator else None), separator)
-
-
-def _ticking(rows: Iterator[Row], bar: Any, file: BinaryIO | None) -> Iterator[Row]:
-    """The same rows, moving the bar by the bytes of `file` or else by rows."""
-    for first in rows:
-        bar.update((first[0] if file is None else file.tell()) - bar.n)
-        yield first
-        yield from itertools.islice(rows, _ROWS_PER_TICK)
+            yield Source(
+                rows, separator, lambda row: bar.update((file.tell() if size else row) - bar.n)
+            )

@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 import statistics
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import BinaryIO
 
@@ -41,8 +42,8 @@ def read(
     encoding: str | None,
     separator: str | None,
     notes: list[str],
-) -> tuple[Iterator[Row], str]:
-    """The rows of `file`, and their separator. The names `asked` for settle the code page."""
+) -> "Rows":
+    """The rows of `file`. The names `asked` for settle the code page."""
     encoding = encoding or _encoding(file.read(_HEAD_BYTES), asked, notes)
     file.seek(0)
     lines = (line.rstrip("\n").lstrip("\ufeff") for line in _decoded(file, encoding))
@@ -51,7 +52,38 @@ def read(
     late = filled[len(filled) // 2 :][-40:]
     separator = separator or _separator(late)
     width = statistics.mode([len(_split(line, separator) or ()) for line in late] or [0])
-    return _rows(itertools.chain(head, lines), separator, width), separator
+    return Rows(itertools.chain(head, lines), separator, width)
+
+
+class Rows(Iterator[Row]):
+    """Lines cut into cells. The next lines can also be looked at uncut, and passed over."""
+
+    def __init__(self, lines: Iterator[str], separator: str, width: int) -> None:
+        self.separator, self.lines_read = separator, 0
+        self._lines, self._width, self._ahead = lines, width, deque[str]()
+
+    def __next__(self) -> Row:
+        line = self._ahead.popleft() if self._ahead else next(self._lines)
+        number = self.lines_read = self.lines_read + 1
+        cells = _split(line, self.separator)
+        if cells is None:
+            ahead = self.peek(_MOST_LINES_IN_A_CELL)
+            cells, extra = _continued(line, ahead, self.separator, self._width)
+            self.skip(extra)
+        elif self.separator == " " and len(cells) > self._width:
+            cells = _aligned(line, self._width) or cells
+        return number, cells  # type: ignore[return-value]
+
+    def peek(self, count: int) -> list[str]:
+        """The next `count` lines, or as many as are left."""
+        self._ahead += itertools.islice(self._lines, max(count - len(self._ahead), 0))
+        return list(itertools.islice(self._ahead, count))
+
+    def skip(self, count: int) -> None:
+        """Pass over `count` lines that `peek` gave."""
+        for _ in range(count):
+            self._ahead.popleft()
+        self.lines_read += count
 
 
 def _encoding(head: bytes, asked: Sequence[str], notes: list[str]) -> str:
@@ -122,22 +154,6 @@ def _split(line: str, separator: str) -> list[str] | None:
     except csv.Error:
         return None
     return cells if reader.line_num == 1 else None
-
-
-def _rows(lines: Iterator[str], separator: str, width: int) -> Iterator[Row]:
-    number = 0
-    ahead: list[str] = []
-    while (line := ahead.pop(0) if ahead else next(lines, None)) is not None:
-        number += 1
-        cells, extra = _split(line, separator), 0
-        if cells is None:
-            ahead += itertools.islice(lines, _MOST_LINES_IN_A_CELL - len(ahead))
-            cells, extra = _continued(line, ahead, separator, width)
-            del ahead[:extra]
-        elif separator == " " and len(cells) > width:
-            cells = _aligned(line, width) or cells
-        yield number, cells  # type: ignore[misc]
-        number += extra
 
 
 def _continued(

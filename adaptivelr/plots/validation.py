@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _MOST_POINTS = 4000  # Per curve. A longer one is drawn by its envelope.
 _MOST_PANELS = 4  # Outputs, and inputs, whose correlations get a panel each.
+_TIME_UNITS = {"days": 86400.0, "h": 3600.0, "min": 60.0}
 _FEEDBACK_LABEL = "lag (left of the line the input comes later, which shows feedback)"
 
 
@@ -31,27 +32,33 @@ def plot_comparison(result: Validation, outputs: Sequence[int], span: slice) -> 
     rows = math.ceil(len(outputs) / columns)
     size = max(9, 3.6 * columns), 0.9 + (2.2 if rows < 4 else 1.5) * rows
     figure = plt.figure(figsize=size, layout="constrained")
-    fits, time, font = result.fits, result.time[span], "medium" if columns == 1 else "small"
+    fits, font = result.fits, "medium" if columns == 1 else "small"
+    time, time_label = _time_axis(result.time[span], result._in_seconds)
     forecasts = [(label, y) for label, y in result._forecasts.items() if np.isfinite(y).any()][-2:]
-    if not np.isfinite(result.free_run).any():
-        forecasts.reverse()  # The one-step prediction goes on top of a k-step one that is wild.
     for place, j in enumerate(outputs):
         ax = figure.add_subplot(rows, columns, place + 1, sharex=figure.axes[0] if place else None)
         ax.plot(*_envelope(time, result.measured[span, j]), "0.6", lw=1.8, label="measured")
         ax.margins(x=0)
         low, high = ax.get_ylim()
-        for i, (label, y) in enumerate(forecasts):
-            alpha = 0.2 if fits[label].iloc[j] < -100 else 1.0
-            ax.plot(*_envelope(time, y[span, j]), f"C{i}", lw=0.8, alpha=alpha, label=label)
         # A forecast that runs away must not hide the measurement, nor flatten it.
-        ax.set_ylim(*np.clip(ax.get_ylim(), low - (high - low) / 2, high + (high - low) / 2))
+        low, high = low - (high - low) / 2, high + (high - low) / 2
+        for i, (label, y) in enumerate(forecasts):
+            at, curve = _envelope(time, y[span, j])
+            if np.sum((curve < low) | (curve > high)) > np.sum(~np.isnan(curve)) / 2:
+                at = curve = np.empty(0)
+            faint = fits[label].iloc[j] < -100
+            alpha, layer = (0.3, 1) if faint else (1.0, 2)
+            ax.plot(at, curve, f"C{i}", lw=0.8, alpha=alpha, zorder=layer, label=label)
+        ax.set_ylim(*np.clip(ax.get_ylim(), low, high))
         scores = (f"{label} {_percent(fit)}" for label, fit in fits.iloc[j].dropna().items())
         title = result.model.outputs[j] + (": " if columns == 1 else "\n") + ", ".join(scores)
         ax.set_title(title, loc="left", size=font, parse_math=False)
         ax.tick_params(labelsize=font, labelbottom=place >= len(outputs) - columns)
     handles = figure.axes[0].get_lines()
-    figure.legend(handles=handles, loc="outside upper right", ncols=3, frameon=False)
-    figure.supxlabel("time", size="medium")
+    legend = figure.legend(handles=handles, loc="outside upper right", ncols=3, frameon=False)
+    for line in legend.get_lines():
+        line.set_alpha(1.0)
+    figure.supxlabel(time_label, size="medium")
     return figure
 
 
@@ -98,6 +105,16 @@ def plot_spectrum(values: Array, thresholds: Array, rank: int) -> Figure:
     ax.grid(alpha=0.3)
     ax.legend()
     return figure
+
+
+def _time_axis(time: Array, in_seconds: bool) -> tuple[Array, str]:
+    """The times in a unit that keeps the numbers short, and the label of their axis."""
+    if not in_seconds:
+        return time, "time"
+    for unit, size in _TIME_UNITS.items():
+        if time[-1] >= 5 * size:
+            return time / size, f"time ({unit})"
+    return time, "time (s)"
 
 
 def _percent(fit: float) -> str:

@@ -50,7 +50,7 @@ def test_an_unstable_model_is_scored_by_prediction():
     assert result.fits["free-run"].isna().all()
     assert result.fits["2-step"].item() > 70
     assert "unstable" in result.notes[0]
-    assert [line.get_label() for line in result.plot().axes[0].lines][1:] == ["2-step", "one-step"]
+    assert [line.get_label() for line in result.plot().axes[0].lines][1:] == ["one-step", "2-step"]
 
 
 def test_correlations_are_the_textbook_ones():
@@ -146,3 +146,24 @@ def test_bad_arguments_are_named():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_a_forecast_that_lies_off_the_scale_is_not_drawn():
+    wild = ARXModel([3 * np.eye(3)], PLANT.B)
+    panel = validate(wild, *logged(PLANT, 60)).plot(0).axes[0]
+    assert [len(line.get_xdata()) for line in panel.lines][::2] == [60, 0]
+    assert "10-step < -999 %" in panel.get_title("left")
+
+
+@pytest.mark.parametrize(
+    ("index", "label", "end"),
+    [
+        (pd.date_range("2024-01-01", periods=61, freq="4h"), "time (days)", 10),
+        (pd.Index(np.arange(61) * 30.0, name="time (s)"), "time (min)", 30),
+        (pd.Index(np.arange(61) * 900.0), "time", 54000),
+    ],
+)
+def test_the_time_axis_has_a_handy_unit_where_seconds_are_known(index, label, end):
+    figure = validate(PLANT, *(pd.DataFrame(s, index) for s in logged(PLANT, 61))).plot(0)
+    assert figure.get_supxlabel() == label
+    assert figure.axes[0].lines[0].get_xdata()[-1] == pytest.approx(end)
