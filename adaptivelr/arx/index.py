@@ -40,7 +40,7 @@ def clock_of(rows: int, *signals: Any) -> Clock:
     if time is None:
         return Clock(starts)
     steps = np.diff(time)
-    if np.sum(steps[~starts[1:]] < 0) > max(2 * np.sum(steps > 0), 1):
+    if int(np.sum(steps[~starts[1:]] < 0)) > max(2 * int(np.sum(steps > 0)), 1):
         raise ValueError(
             "u and y must have the oldest row first, got an index that runs backward; "
             "use sort_index(), or to_numpy() to take the rows as they are"

@@ -16,6 +16,8 @@ from .regression import Terms, standard_factor, thinned
 #: An input is foretold if less than this fraction of its amplitude is left over.
 FORETOLD = 1e-3
 
+_COARSEST = 0.05  # A step beyond this fraction of the amplitude is a signal's own, not rounding.
+
 
 class ExcitationWarning(UserWarning):
     """The data cannot identify the model. It may predict these data well, and no others."""
@@ -56,12 +58,16 @@ def _input_findings(records: Records, model: ARXModel) -> list[str]:
         return []
     factor, _, lengths = standard_factor(terms, sample := thinned(rows, width))
     if len(sample) < len(rows) and factor.diagonal()[-m:].min() < FORETOLD:
-        factor, _, lengths = standard_factor(terms, rows)
+        factor, _, lengths = standard_factor(terms, sample := rows)
+    steps = np.concatenate([np.tile(_steps(s[sample[:2000]]), depth + 1) for s, _ in terms])
+    rounding = steps * np.sqrt(len(sample) / 12) / lengths
+    rounding[rounding > _COARSEST] = 0.0
     channels = np.array([*model.outputs * (depth + 1), *model.inputs * (depth + 1)])
     first_input, reasons = (depth + 1) * n, dict[str, list[str]]()
     for j, name in enumerate(model.inputs):
         column = width - m + j
-        if factor[column, column] >= FORETOLD:
+        left = factor[column, column]
+        if left >= FORETOLD and not _rounded_feedback(factor, rounding, first_input, column):
             continue
         if np.isinf(lengths[column]):
             reason = "never moves (move it, or leave it out)"
@@ -71,7 +77,7 @@ def _input_findings(records: Records, model: ARXModel) -> list[str]:
             others = _listed(channels[found][channels[found] != name])
             reason = f"follows from {others} (move the inputs independently)"
         else:
-            found = _sources(factor, range(column), column)
+            found = _sources(factor, range(column), column, max(FORETOLD, 2 * left))
             reason = (
                 f"follows from {_listed(channels[found[found < first_input]]) or 'the outputs'}, "
                 "as under feedback with no dither (add a dither, or move the set point)"
@@ -80,10 +86,27 @@ def _input_findings(records: Records, model: ARXModel) -> list[str]:
     return [f"{_listed(names)}: {reason}" for reason, names in reasons.items()]
 
 
-def _sources(factor: Array, among: range, column: int) -> Array:
+def _steps(signal: Array) -> Array:
+    """The smallest difference between two values of each channel: its last digit, if rounded."""
+    differences = np.diff(np.sort(signal, axis=0), axis=0)
+    return np.where(differences > 0, differences, differences.max(axis=0)).min(axis=0)
+
+
+def _rounded_feedback(factor: Array, rounding: Array, first_input: int, column: int) -> bool:
+    """Whether the outputs foretell `column` to the log's last digit, and the inputs do not."""
+    left = factor[column, column]
+    if left > _COARSEST:
+        return False
+    weights = np.linalg.solve(factor[:column, :column], factor[:column, column])
+    expected = np.linalg.norm(np.append(weights, 1.0) * rounding[: column + 1])
+    by_inputs = np.linalg.qr(factor[:, first_input : column + 1]).R[-1, -1]
+    return bool(left < 1.5 * expected and left < 0.1 * abs(by_inputs))
+
+
+def _sources(factor: Array, among: range, column: int, limit: float = FORETOLD) -> Array:
     """The columns `among` that matter in foretelling `column`; none if they do not foretell it."""
     weights = np.linalg.lstsq(factor[:, among], factor[:, column], rcond=1e-6)[0]
-    foretold = np.linalg.norm(factor[:, among] @ weights - factor[:, column]) < FORETOLD
+    foretold = np.linalg.norm(factor[:, among] @ weights - factor[:, column]) < limit
     return np.array(among, int)[
         foretold & (np.abs(weights) > 0.05 * np.abs(weights).max(initial=0))
     ]

@@ -20,7 +20,7 @@ _CLOCK = re.compile(
 )
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?|(\d{4})()(\d\d)(\d\d)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|$")
-_COMPACT = re.compile(r"\s*(\d{8})[T_ -](\d\d)(\d\d)(\d\d)")
+_COMPACT = re.compile(r"\s*(\d{8})(?:[T_ -]|(?=\d{6}\b))(\d\d)(\d\d)(\d\d)")
 _ELAPSED = re.compile(r"(\d+) days?")
 _PARTS = re.compile(r"\d+|[^\W\d_]+")
 # The first letters of each month in English, German, French, Spanish, Italian and Dutch.

@@ -8,7 +8,7 @@ import numpy as np
 from ..checks import Array
 from . import columns
 from .cells import any_number, is_number, is_value
-from .dates import DAY
+from .dates import DAY, is_stamp
 from .layout import Layout
 
 _NAMES = re.compile(
@@ -17,6 +17,7 @@ _NAMES = re.compile(
 )
 # These name other things too, so their column must also advance evenly.
 _WEAK_NAMES = re.compile(r"|t|ts|tout|k|n|index|sample|step|scan|unnamed0|.*time.*")
+_ALL_DIGITS = re.compile(r"\s*(19|20)\d{12}\b")  # yyyymmddHHMMSS
 _UNITS = {
     1e-9: ("ns",),
     1e-6: ("us", "µs", "μs", "micros"),
@@ -63,7 +64,10 @@ def is_named(layout: Layout, j: int) -> bool:
 def holds_dates(layout: Layout, j: int) -> bool:
     """Whether column `j` holds dates or times of day, not plain numbers."""
     values = [cell for cell in layout.column(j)[:20] if is_value(cell)]
-    return 2 * sum(map(is_number, values)) < len(values)
+    plain = [
+        v for v in values if is_number(v) and not (_ALL_DIGITS.match(str(v)) and is_stamp(str(v)))
+    ]
+    return 2 * len(plain) < len(values)
 
 
 def unit(layout: Layout, j: int, times: Array) -> tuple[float, str]:

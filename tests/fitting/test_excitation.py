@@ -1,6 +1,8 @@
+import warnings
+
 import numpy as np
 import pytest
-from arx_cases import logged, random_model
+from arx_cases import logged, random_model, recursion
 
 from adaptivelr import ExcitationWarning, fit_arx
 from adaptivelr.fitting import excitation
@@ -51,3 +53,17 @@ def test_a_small_dither_or_one_step_per_input_is_enough(monkeypatch):
     monkeypatch.setattr(excitation, "thinned", lambda rows, width: rows[:100])
     steps = 1.0 * (np.arange(ROWS)[:, None] > [150, 280])
     assert np.isfinite(fit_arx(*logged(PLANT, ROWS, u=steps), 2, 2, 1).stderr).all()
+
+
+def test_feedback_is_found_in_a_log_of_few_digits():
+    rng, plant = np.random.default_rng(0), random_model(0)
+    e, dither = rng.standard_normal((600, 3)), rng.standard_normal((600, 2))
+    gain = 0.1 * rng.standard_normal((2, 3))
+    u = np.zeros((600, 2))
+    y = recursion(plant, u, e, gain)
+    with pytest.warns(ExcitationWarning, match=r"u\[0\].*feedback with no dither"):
+        fit_arx(u.round(2), y.round(2), 2, 2, 1)
+    u = 0.01 * dither
+    y = recursion(plant, u, e, gain)
+    with warnings.catch_warnings(action="error"):
+        fit_arx(u.round(2), y.round(2), 2, 2, 1)

@@ -145,3 +145,9 @@ def test_no_lag_crosses_a_gap(write):
     log = read_log(write([",".join(map(str, row)) for row in kept.tolist()]), 1, 2)
     model = fit_arx(log.u, log.y, 1, 1, 3, log.dt)
     np.testing.assert_allclose(model.theta, plant.theta, atol=1e-8)
+
+
+def test_a_stamp_of_fourteen_digits_is_a_date(write):
+    stamps = [f"2024030423{k // 6:02}{k % 6}0" for k in range(20)]
+    log = read_log(write(["time,u,y", *(f"{stamp},1.5,2.5" for stamp in stamps)]), "u", "y")
+    assert (log.dt, len(log.y), log.notes) == (10, 20, ())
