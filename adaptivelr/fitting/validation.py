@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,7 +61,7 @@ class Validation:
     cross_correlation: Correlation
     feedback: tuple[str, ...]
     notes: tuple[str, ...]
-    _in_seconds: bool = False
+    _in_seconds: bool = field(default=False, init=False)
 
     def __repr__(self) -> str:
         table = self.fits.to_string(float_format="{:.1f}".format, na_rep="-")
@@ -182,7 +182,7 @@ def validate(
             f"the model is unstable, with a pole of radius {radius:.6g}, so it has no free run; "
             f"judge it by the {horizon}-step prediction"
         )
-    return Validation(
+    result = Validation(
         model,
         horizon,
         _time(model, records),
@@ -194,8 +194,9 @@ def validate(
         cross,
         feedback,
         (*notes, *_residual_notes(model, auto, cross, feedback)),
-        records.in_seconds,
     )
+    object.__setattr__(result, "_in_seconds", records.in_seconds)
+    return result
 
 
 def _fed_back(
