@@ -4,6 +4,9 @@ Numba renews a cached kernel when the kernel's own file changes, but not when a 
 it calls from another file does. After editing such a function, delete ``__pycache__``.
 """
 
+import functools
+import sys
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -39,8 +42,24 @@ def reduction(function: Function) -> Function:
 
 def prepare(function: Callable[..., Any], *arguments: Any) -> None:
     """Compile a kernel now for arguments like these, so that no running loop waits for it."""
-    if hasattr(function, "compile"):  # It is plain Python under NUMBA_DISABLE_JIT.
-        function.compile(tuple(numba.typeof(argument) for argument in arguments))
+    if not hasattr(function, "compile"):  # It is plain Python under NUMBA_DISABLE_JIT.
+        return
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    if signature not in cast(Any, function).overloads:
+        notice = threading.Timer(3.0, _explain_wait)
+        notice.start()
+        try:
+            function.compile(signature)
+        finally:
+            notice.cancel()
+            notice.join()
+
+
+@functools.cache
+def _explain_wait() -> None:
+    """Tell a person at a terminal, once, why nothing is happening."""
+    if sys.stderr and sys.stderr.isatty():
+        print("adaptivelr is compiling its kernels; later runs will load them", file=sys.stderr)
 
 
 @reduction
