@@ -28,29 +28,30 @@ class History:
         The samples so far, and how many of the latest are sound.
     """
 
-    def __init__(self, n: int, na: int, nb: int, nk: int, u0: Array) -> None:
+    def __init__(self, n: int, na: int, nb: int, nk: int, u0: Array, integral: bool) -> None:
         m = len(u0)
-        self._na, self._nk = na, nk
+        self._na, self._nk, self._integral = na, nk, integral
         self.lags, self.d = max(na, nk + nb - 1), na * n + nb * m
         self.past = np.concatenate([np.zeros(na * n), np.tile(u0, nk + nb - 1)])
         self.row, self.means = np.zeros(self.d + n), np.zeros(self.d + n)
         self.u, self.counts = u0.copy(), np.zeros(2)
-        jit.prepare(_take_in, *self._arguments(self.u, np.eye(2), self.u, self.u, self.u))
+        jit.prepare(_take_in, *self._arguments(self.u, np.eye(2), self.u, self.u))
 
     @property
     def state(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in ("past", "row", "means", "u", "counts")}
 
     def take_in(
-        self, y: Array, predictor: Array, fitted: Array, centre: Array, noise: Array
+        self, y: Array, predictor: Array, fitted: Array, noise: Array
     ) -> tuple[int, float, float, float]:
-        """Advance by a sample. What is missing from `y` is predicted, about `centre`.
+        """Advance by a sample, and predict what is missing from `y`.
 
-        Returns the number of missing outputs, and three squared errors in units of `noise`:
-        this sample's mean; its largest, less what a wrong gain could explain; and the running
-        mean's largest, about the means that were `fitted`. They are 0 while there is no model.
+        A prediction is made about the means that were `fitted` or, with integral action, about
+        the running ones. Returns the number of missing outputs, and three squares in units of
+        `noise`: the mean error of the better prediction; the largest error, less what a wrong
+        gain could explain; and the largest load. They are 0 while there is no model.
         """
-        return _take_in(*self._arguments(y, predictor, fitted, centre, noise))
+        return _take_in(*self._arguments(y, predictor, fitted, noise))
 
     @property
     def whole(self) -> bool:
@@ -64,7 +65,7 @@ class History:
 
     def _arguments(self, *sample: Array) -> tuple:
         memory = self.past, self.row, self.means, self.u, self.counts
-        return *sample, *memory, self._na, self._nk, self.lags
+        return *sample, *memory, self._na, self._nk, self.lags, self._integral
 
 
 @jit.kernel
@@ -72,7 +73,6 @@ def _take_in(
     y: Array,
     predictor: Array,
     fitted: Array,
-    centre: Array,
     noise: Array,
     past: Array,
     row: Array,
@@ -82,24 +82,30 @@ def _take_in(
     na: int,
     nk: int,
     lags: int,
+    integral: bool,
 ) -> tuple[int, float, float, float]:
     n, m, d = len(y), len(u), len(row) - len(y)
     _push(past[na * n :], u)
-    deviation = np.empty(d)
+    recent, lasting = np.empty(d), np.empty(d)
     for i in range(d):
         row[i] = past[i if i < na * n else i + (nk - 1) * m]
-        deviation[i] = row[i] - centre[i]
-    missing, mean, largest, drift = 0, 0.0, 0.0, 0.0
+        recent[i], lasting[i] = row[i] - means[i], row[i] - fitted[i]
+    missing, by_recent, by_fit, largest, drift = 0, 0.0, 0.0, 0.0, 0.0
     for j in range(n):
-        predicted = centre[d + j] + jit.dot(predictor[j], deviation)
+        from_fit = fitted[d + j] + jit.dot(predictor[j], lasting)
+        from_recent = from_fit
+        if counts[0] > lags:
+            from_recent = means[d + j] + jit.dot(predictor[j], recent)
+        predicted, weight = from_recent if integral else from_fit, 1 / noise[j] if noise[j] else 0.0
+        drift = max(drift, weight * (from_recent - from_fit) ** 2)
         if abs(y[j]) <= _LARGEST:
-            error = (y[j] - predicted) ** 2 / noise[j] if noise[j] else 0.0
-            move = (predicted - row[d + j]) ** 2 / noise[j] if noise[j] else 0.0
-            mean, largest = mean + error / n, max(largest, error - 2 * move)
-            row[d + j] = y[j]
+            by_recent += weight * (y[j] - from_recent) ** 2
+            by_fit += weight * (y[j] - from_fit) ** 2
+            excess = (y[j] - predicted) ** 2 - 2 * (predicted - row[d + j]) ** 2
+            largest, row[d + j] = max(largest, weight * excess), y[j]
         else:
             missing += 1
-            if noise[j] and abs(predicted) <= _LARGEST:  # Otherwise the last value stands.
+            if weight and abs(predicted) <= _LARGEST:  # Otherwise the last value stands.
                 row[d + j] = predicted
     for _ in range(na if counts[0] == 0 else min(na, 1)):
         _push(past[: na * n], row[d:])
@@ -109,12 +115,7 @@ def _take_in(
         rate = max(LOAD_RATE, 1.0 / (counts[0] - lags))
         for i in range(d + n):
             means[i] += rate * (row[i] - means[i])
-        for i in range(d):
-            deviation[i] = means[i] - fitted[i]
-        for j in range(n):
-            load = means[d + j] - fitted[d + j] - jit.dot(predictor[j], deviation)
-            drift = max(drift, load**2 / noise[j] if noise[j] else 0.0)
-    return missing, mean, largest, drift
+    return missing, min(by_recent, by_fit) / n, largest, drift
 
 
 @jit.kernel

@@ -38,7 +38,7 @@ class Law:
     ) -> None:
         (na, nb, nk), m = orders, len(u0)
         d, lags = na * n + nb * m, max(na, nk + nb - 1)
-        self._orders, self._weights = orders, weights
+        self._orders, self._weights, self._u0 = orders, weights, u0
         self._scale = np.linalg.norm(weights.input_root, axis=1)
         self._unscale = np.linalg.inv(weights.input_root)
         self._problem = (*orders, u0, amplitude, *weights[:5])
@@ -53,9 +53,9 @@ class Law:
         self.doubtful = np.zeros((m, m))
         #: Straying from the law by the scaled input v costs ``|v @ move_root|²``.
         self.move_root = np.zeros((m, m))
-        #: The variance that the full dither adds to the outputs, in noise variances; and the
-        #: number of directions in doubt.
-        self.summary = np.zeros(2)
+        #: The variance that the full dither adds to the outputs, in noise variances; and how
+        #: many directions of the static gain are in doubt, and how many trusted.
+        self.summary = np.zeros(3)
         designed = "predictor means noise level feedback target doubtful move_root summary"
         self.state = {name: getattr(self, name) for name in designed.split()}
         self._designed = tuple(self.state.values())
@@ -65,18 +65,21 @@ class Law:
         matrix, vector = self.predictor, self.means
         model = matrix, matrix, vector, vector, vector, matrix, matrix
         jit.prepare(digest, matrix, 0.0, n, vector, nb)
-        jit.prepare(synthesise, model, self._problem, 0, *_ONLINE, self._warm, self._designed)
+        jit.prepare(synthesise, model, self._problem, 0, 1.0, *_ONLINE, self._warm, self._designed)
         jit.prepare(_steady, matrix, matrix, vector, vector)
-        jit.prepare(_free, matrix, matrix, matrix, vector, vector, vector, na)
+        jit.prepare(_free, matrix, matrix, matrix, vector, vector, vector, na, vector)
         jit.prepare(_input, matrix, vector, vector, na)
 
-    def from_estimate(self, estimate: Estimate, needed: int) -> int:
-        """Redesign, if the data support `needed` directions of the gain. Returns the verdict."""
+    def from_estimate(self, estimate: Estimate, needed: int, restraint: float) -> int:
+        """Redesign, if the data support `needed` directions of the gain. Returns the verdict.
+
+        The input's weight is multiplied by `restraint`.
+        """
         if estimate.rank == 0 or estimate.dof < 1:
             return UNSUPPORTED
         n, nb = len(self.noise), self._orders[1]
         summary = digest(estimate.factor, estimate.dof, n, self._scale, nb)
-        return self._design(estimate, summary, needed, _ONLINE)
+        return self._design(estimate, summary, (needed, restraint, *_ONLINE))
 
     def from_model(self, model: ARXModel) -> int:
         """Design for a model that is taken to be exact. Returns the verdict."""
@@ -87,12 +90,12 @@ class Law:
         noise = np.diag(model.noise_cov).copy() if known else np.ones(n)  # type: ignore[arg-type]
         means = np.concatenate([np.zeros(len(model.theta)), model.offset])
         summary = means, noise, noise, np.zeros((n, n)), np.zeros((inputs, inputs))
-        return self._design(model, summary, 0, _THOROUGH)
+        return self._design(model, summary, (0, 1.0, *_THOROUGH))
 
-    def _design(self, source: Any, summary: tuple, needed: int, effort: tuple[float, int]) -> int:
+    def _design(self, source: Any, summary: tuple, terms: tuple[int, float, float, int]) -> int:
         model = source.gamma.T.copy(), source.sigma.T.copy(), *summary
         try:
-            return synthesise(model, self._problem, needed, *effort, self._warm, self._designed)
+            return synthesise(model, self._problem, *terms, self._warm, self._designed)
         except np.linalg.LinAlgError:
             return FAILED
 
@@ -101,39 +104,46 @@ class Law:
         filtered = self._weights.integral and history.counts[0] > history.lags
         return history.means if filtered else self.means
 
-    def trial(self, history: History, reference: Array, noise: Array) -> Array:
-        """The part of the input `noise` whose static effect the data leave in doubt.
+    def long_step(self, history: History, reference: Array, noise: Array, scale: Array) -> Array:
+        """A move along the part of `noise` whose static effect the data leave in doubt.
 
-        It is zero if the gains that are known reach the reference.
+        Its size is `scale`, or half the steady input's distance from u0 if that is more. It is
+        zero if the gains that are known reach the reference.
         """
         steady = _steady(self.predictor, self.target, self.centre(history), reference)
-        if (np.abs(steady[: len(reference)] - reference) < 3 * np.sqrt(self.noise)).all():
+        y, u = np.split(steady, [len(reference)])
+        step = self._weights.input_root @ (self.doubtful @ (self._unscale @ noise))
+        if (np.abs(y - reference) < 3 * np.sqrt(self.noise)).all() or not step.any():
             return np.zeros_like(noise)
-        return self._weights.input_root @ (self.doubtful @ (self._unscale @ noise))
+        return (
+            step * max(1.0, np.abs((u - self._u0) / scale).max() / 2) / np.abs(step / scale).max()
+        )
 
-    def input(self, history: History, reference: Array, limits: Limits) -> Array:
-        """The input that the law asks for, without dither.
+    def free_input(self, history: History, reference: Array, dither: Array) -> Array:
+        """The input that the law asks for, with the `dither`."""
+        maps, centre = (self.predictor, self.target, self.feedback), self.centre(history)
+        return _free(*maps, centre, history.past, reference, self._orders[0], dither)
+
+    def limited_input(
+        self, history: History, reference: Array, dither: Array, limits: Limits
+    ) -> tuple[Array, Array]:
+        """The same within `limits`, and how far the law alone would have moved each input.
 
         Where a limit binds, the other inputs make up for it as far as they can.
         """
-        centre, na = self.centre(history), self._orders[0]
-        if limits.active:
-            steady = _steady(self.predictor, self.target, centre, reference)
-            # After wild measurements this can fail, and then clipping has to do.
-            with suppress(ArithmeticError, ValueError), np.errstate(all="raise", under="ignore"):
-                return self._within_limits(history, steady, limits)
-        return _free(
-            self.predictor, self.target, self.feedback, centre, history.past, reference, na
-        )
-
-    def _within_limits(self, history: History, steady: Array, limits: Limits) -> Array:
-        if not within(steady[len(self.noise) :], limits.lower, limits.upper):
-            steady = self._feasible(steady, limits)
-        u = _input(self.feedback, history.past, steady, self._orders[0])
-        lower, upper = limits.window(history.u)
-        if within(u, lower, upper):
-            return u
-        return nearest_within(u, self.move_root.T @ self._unscale, lower, upper)
+        steady = _steady(self.predictor, self.target, self.centre(history), reference)
+        # After wild measurements this can fail, and then clipping has to do.
+        with suppress(ArithmeticError, ValueError), np.errstate(all="raise", under="ignore"):
+            if not within(steady[len(reference) :], limits.lower, limits.upper):
+                steady = self._feasible(steady, limits)
+            u = _input(self.feedback, history.past, steady, self._orders[0])
+            move = np.abs(np.minimum(np.maximum(u, limits.lower), limits.upper) - history.u)
+            u += dither
+            lower, upper = limits.window(history.u)
+            if not within(u, lower, upper):
+                u = nearest_within(u, self.move_root.T @ self._unscale, lower, upper)
+            return u, move
+        return self.free_input(history, reference, dither), np.zeros_like(dither)
 
     def _feasible(self, steady: Array, limits: Limits) -> Array:
         """The steady state within the limits whose outputs are nearest to those of `steady`."""
@@ -217,5 +227,8 @@ def _free(
     past: Array,
     reference: Array,
     na: int,
+    dither: Array,
 ) -> Array:
-    return _input(feedback, past, _steady(predictor, target, centre, reference), na)
+    u = _input(feedback, past, _steady(predictor, target, centre, reference), na)
+    jit.add_scaled(u, 1.0, dither)
+    return u

@@ -25,6 +25,10 @@ class Limits:
         if self.active:
             import scipy.optimize  # noqa: F401  Loaded now, so that no running loop waits for it.
 
+    def samples_to_move(self, distance: Array) -> int:
+        """How long the slowest input takes to go `distance`, up to a bearable wait."""
+        return int(np.clip(np.ceil(distance / self.rate).max(), 1, 20))
+
     def window(self, previous: Array) -> tuple[Array, Array]:
         """The bounds on the input that follows `previous`. Amplitude limits come first."""
         return (

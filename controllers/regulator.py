@@ -127,17 +127,17 @@ class SelfTuningRegulator:
         amplitude = checks.vector("dither", self._dither.amplitude, m)
         self._scale = np.where(amplitude > 0, amplitude, amplitude.max() or 1.0)
         weights = self._design._weights(n, self._scale)
-        self._history = History(n, na, nb, nk, self._u0)
+        self._history = History(n, na, nb, nk, self._u0, weights.integral)
         d = self._history.d
         self._identifier = LowRankIdentifier(d, n, rank, forgetting, offset=True)
         self._rank, self._forgetting = rank, float(forgetting)
         self._window = 1 / (1 - forgetting) if forgetting < 1 else math.inf
         self._noise = WhiteNoise(int(checks.generator("seed", seed).integers(2**63)), amplitude)
+        self._hold = limits.samples_to_move(amplitude)
         self._law = Law(n, (na, nb, nk), self._u0, amplitude, weights)
         self._supervisor = Supervisor(d, n, initial_model is not None or fallback is not None)
         self._manual = self._u0.copy()
         jit.prepare(jit.squared_norm, self._manual)
-        jit.prepare(jit.add_scaled, self._manual, 0.0, self._manual)
         self._estimate: Estimate | None = None
         if self._initial is not None:
             if self._law.from_model(self._initial) != ACCEPTED:
@@ -184,14 +184,13 @@ class SelfTuningRegulator:
         y = checks.vector("y", y, self.noutputs, allow_nonfinite=True)
         if applied is not None:
             history.u[:] = checks.vector("applied", applied, self.ninputs)
-        missing, surprise, error, drift = history.take_in(
-            y, law.predictor, law.means, law.centre(history), law.noise
-        )
+        missing, surprise, error, drift = history.take_in(y, law.predictor, law.means, law.noise)
         memory.step += 1
-        changed = self._supervisor.watch(missing, surprise if self.adapt else 0.0)
+        learn = self.adapt and history.whole
+        changed = self._supervisor.watch(missing, surprise if learn else 0.0)
         if changed and self._forgetting < 1:
             self._identifier.discount(_AFTER_CHANGE)
-        if self.adapt and history.whole:
+        if learn:
             upset = self._supervisor.upset(error, drift, self._leverage)
             if upset:
                 self._identifier.forget_offset()
@@ -218,7 +217,9 @@ class SelfTuningRegulator:
             return
         needed = supervisor.needed(estimate.samples)
         if needed is not None:
-            supervisor.judge(self._law.from_estimate(estimate, needed), estimate)
+            supervisor.judge(
+                self._law.from_estimate(estimate, needed, supervisor.memory.restraint), estimate
+            )
             memory = supervisor.memory
             if memory.startup and memory.step >= max(memory.zeros_due, 2 * memory.startup):
                 self._check_zeros()
@@ -282,7 +283,8 @@ class SelfTuningRegulator:
             phase = "probing" if self._fallback is None else "fallback"
         level = self._level() if self.adapt and phase != "manual" else 0.0
         last = events[-1] if events else None
-        return Status(phase, int(memory.step) + 1, estimate.rank, *estimate.excitation, level, last)
+        steps, doubt = int(memory.step) + 1, int(self._law.summary[1])
+        return Status(phase, steps, estimate.rank, *estimate.excitation, level, doubt, last)
 
     def to_statespace(self) -> control.StateSpace:
         """The law in force, frozen, with inputs ``y[i]`` and ``r[i]`` and outputs ``u[i]``.
@@ -418,29 +420,31 @@ class SelfTuningRegulator:
 
     def _automatic(self, reference: Array) -> Array:
         """The input of whoever is in charge, with the dither."""
-        history, memory = self._history, self._supervisor.memory
-        if memory.startup or self._initial is not None:
-            u = self._law.input(history, reference, self._limits)
-        elif self._fallback is not None:
-            answer = getattr(self._fallback, "step", self._fallback)(
-                history.row[history.d :].copy(), reference
-            )
-            u = checks.vector("the fallback's input", answer, self.ninputs, allow_nonfinite=True)
-        else:
-            u = self._u0.copy()
-        if self.adapt:
-            jit.add_scaled(u, self._level(), self._noise.at(max(int(memory.step), 0)))
-            if self._law.summary.item(1):
-                u += self._long_step(reference)
+        history, law, memory = self._history, self._law, self._supervisor.memory
+        level = self._level() if self.adapt else 0.0
+        dither = level * self._noise.at(max(int(memory.step), 0) // self._hold)
+        if not (memory.startup or self._initial is not None):
+            return self._open_input(reference) + dither
+        if law.summary.item(1) and self.adapt:
+            # White noise says little of a static gain, so one that is in doubt gets long steps.
+            noise = self._noise.held(int(memory.step // memory.startup))
+            fading = (1 + self._supervisor.age() / 100) ** -0.5
+            dither += fading * law.long_step(history, reference, noise, self._scale)
+        if not self._limits.active:
+            return law.free_input(history, reference, dither)
+        u, move = law.limited_input(history, reference, dither, self._limits)
+        if self.adapt and memory.startup:
+            outrun = move > self._limits.rate + 2 * level * self._scale
+            self._supervisor.restrain(bool(outrun.any()))
         return u
 
-    def _long_step(self, reference: Array) -> Array:
-        """White noise says little of a static gain, so one that is in doubt gets long steps."""
-        memory = self._supervisor.memory
-        noise = self._noise.held(int(memory.step // memory.startup))
-        step = self._law.trial(self._history, reference, noise)
-        size = np.abs(step / self._scale).max() or 1.0
-        return step / (size * math.sqrt(1 + self._supervisor.age() / 100))
+    def _open_input(self, reference: Array) -> Array:
+        """The input while there is no law."""
+        if self._fallback is None:
+            return self._u0
+        y = self._history.row[self._history.d :].copy()
+        answer = getattr(self._fallback, "step", self._fallback)(y, reference)
+        return checks.vector("the fallback's input", answer, self.ninputs, allow_nonfinite=True)
 
     def _leverage(self) -> float:
         """The variance of this sample's prediction under the estimate's error, per unit noise."""

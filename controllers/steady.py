@@ -31,6 +31,8 @@ Array = checks.Array
 _TIE_BREAK = 1e-10
 #: By how many standard errors a direction of G must clear what noise alone could give.
 _MARGIN = 2.0
+#: One that is trusted already stays so down to this margin, or the input would jump to and fro.
+_KEPT_MARGIN = -0.5
 
 
 @jit.kernel
@@ -61,11 +63,12 @@ def steady_state(E: Array, G: Array, forcing: Array, Q: Array, pull: Array) -> A
 
 
 @jit.kernel
-def supported(G: Array, row_cov: Array, column_cov: Array) -> tuple[int, Array]:
+def supported(G: Array, row_cov: Array, column_cov: Array, known: float) -> tuple[int, Array]:
     """How many directions of G stand out from its error, and the projector on their inputs.
 
     The error of G has the covariance ``kron(row_cov, column_cov)``. Inverting a gain that is
-    only noise would call for an input that grows as the data show the gain to be zero.
+    only noise would call for an input that grows as the data show the gain to be zero. So many
+    directions were `known` before.
     """
     r, m = G.shape
     most, everything = min(r, m), zeros(m, m)
@@ -82,7 +85,10 @@ def supported(G: Array, row_cov: Array, column_cov: Array) -> tuple[int, Array]:
         return most, everything
     left, values, _ = np.linalg.svd(white)
     count = 0
-    while count < most and values[count] > math.sqrt(r - count) + math.sqrt(m - count) + _MARGIN:
+    while count < most:
+        margin = _KEPT_MARGIN if count < known else _MARGIN
+        if not values[count] > math.sqrt(r - count) + math.sqrt(m - count) + margin:
+            break
         count += 1
     leading = zeros(most, r)
     for i in range(count):

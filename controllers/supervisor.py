@@ -24,9 +24,9 @@ _MOST_EVENTS = 1000
 #: one outlier cannot reach `_ALARM`.
 _STEP, _ALARM = 8.0, 36.0
 #: Squared errors, in their own variances, of one sample and of the running mean that are upsets.
-_JUMP, _DRIFT = 36.0, 16.0
+_JUMP, _DRIFT = 36.0, 14.0
 #: The fewest samples between drifts. The first sample after each goes into the offset alone.
-_SPACING = 5
+_SPACING = 3
 #: No estimate from fewer samples is used: a small model can look good by chance.
 _FEWEST = 40
 #: The most samples that a law may lag behind the estimate.
@@ -49,7 +49,11 @@ class Event:
 
 @dataclass(frozen=True)
 class Status:
-    """The regulator at a glance; `dither` is a fraction of the starting amplitude."""
+    """The regulator at a glance.
+
+    `dither` is a fraction of the starting amplitude. `in_doubt` counts the directions of the
+    static gain that the data do not support, and in which the reference is not tracked.
+    """
 
     phase: str
     steps: int
@@ -57,12 +61,14 @@ class Status:
     lambda_min: float
     lambda_max: float
     dither: float
+    in_doubt: int
     last_event: Event | None
 
     def __str__(self) -> str:
         return (
             f"{self.phase} after {self.steps} steps: rank {self.rank}, excitation "
             f"{self.lambda_min:.3g} to {self.lambda_max:.3g}, dither at {self.dither:.1%}"
+            + f"\n{self.in_doubt} direction(s) of the gain in doubt" * bool(self.in_doubt)
             + (f"\nlast event, {self.last_event}" if self.last_event else "")
         )
 
@@ -90,6 +96,8 @@ class Memory:
     #: The share of the last manual input that is left in the input.
     manual: float = 0.0
     zeros_due: float = 0.0
+    #: A factor on the input's weight.
+    restraint: float = 1.0
     #: The steps of the last upsets.
     jumped: float = 0.0
     drifted: float = 0.0
@@ -185,6 +193,14 @@ class Supervisor:
             memory.drifted = memory.step
             return "drift"
         return None
+
+    def restrain(self, outrun: bool) -> None:
+        """Calm the law while it outruns the rate limit, whose lag could make the loop swing."""
+        memory = self.memory
+        if outrun:
+            memory.restraint, memory.rank = min(1.2 * memory.restraint, 1e9), -1
+        else:
+            memory.restraint = max(memory.restraint / 1.01, 1.0)
 
     def note_input(self, finite: bool) -> None:
         """Take note of whether the input that was asked for is usable."""

@@ -166,6 +166,7 @@ def synthesise(
     model: tuple[Array, ...],
     problem: tuple[Any, ...],
     needed: int,
+    restraint: float,
     tolerance: float,
     most: int,
     warm: tuple[Array, Array],
@@ -201,7 +202,8 @@ def synthesise(
     z_cov = gram(times(noise_root, transposed(to_z)))
     static_y, static_u = summed(G, 0, n, na), summed(G, na * n, m, nb)
     gain = times(static_u, input_root)
-    count, trusted = supported(gain, z_cov, gram(times(summed(spread, 0, m, nb), input_root)))
+    gain_cov = gram(times(summed(spread, 0, m, nb), input_root))
+    count, trusted = supported(gain, z_cov, gain_cov, law[-1][2])
     if count < min(needed, r, m) or not trace(Q) > 0.0:
         return UNSUPPORTED
     new_doubtful = zeros(m, m)
@@ -215,7 +217,7 @@ def synthesise(
     A, B, hankel = realise(G, C, input_root, na, nb, nk)
     R = zeros(m, m)
     response = squared_gain(A, B, Q, lags + horizon)
-    add_identity(R, 0, 0, price + share * response, m)
+    add_identity(R, 0, 0, restraint * (price + share * response), m)
     # Caution: an input whose gain may be mere noise is dear, and every input pays for the
     # error that the doubt about its gain would cause.
     add(R, 0, 0, response, new_doubtful)
@@ -246,7 +248,7 @@ def synthesise(
         law_means[j] = means[j]
     for j in range(n):
         law_noise[j], law_level[j] = noise[j], level[j]
-    summary[0], summary[1] = 0.0, min(r, m) - count
+    summary[0], summary[1], summary[2] = 0.0, min(r, m) - count, count
     for i in range(n):
         for j in range(nb * m):
             summary[0] += (predictor[i, na * n + j] * amplitude[j % m]) ** 2 / (3 * n * noise[i])

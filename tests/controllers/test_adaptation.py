@@ -79,6 +79,7 @@ def test_a_gain_that_is_singular_is_not_inverted(design):
     y, u = run(ARXPlant(model, NOISE), regulator, np.tile([3.0, 1.0], (3000, 1)))
     assert final_error(y, [2, 2], 1000) < 0.15
     assert np.abs(u[500:]).max() < 3
+    assert regulator.status.in_doubt == 1
 
 
 def test_inputs_with_different_delays_need_no_invertible_b1():

@@ -189,3 +189,19 @@ def test_bad_settings_are_named(settings, message):
 def test_bad_parts_are_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("A", [[-1.9, 0.9025], [-1.9, 0.9]], ids=["two lags", "motor"])
+def test_a_tight_rate_limit_does_not_set_the_loop_swinging(A):
+    regulator = SelfTuningRegulator(
+        1, 1, 2, 2, dither=0.5, u_min=-3, u_max=3, rate_limit=0.2, seed=0
+    )
+    reference = np.repeat([0.0, 1.0], [500, 700])[:, None]
+    y, _ = run(ARXPlant(ARXModel(A, [0.005, 0.005]), 0.001), regulator, reference)
+    assert np.abs(y[-300:] - 1).max() < 0.05
+
+
+def test_a_rate_limit_slows_the_dither_and_does_not_flatten_it():
+    regulator = SelfTuningRegulator(1, 1, 1, 1, dither=1.0, rate_limit=0.1, seed=0)
+    u = np.array([regulator.step(0, 0) for _ in range(1000)])
+    assert np.std(u) > 0.35
