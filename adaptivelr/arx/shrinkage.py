@@ -17,6 +17,7 @@ from .ridge import Ridge, log_gcv
 #: How often chance alone would have a true low rank rejected, at most.
 FALSE_ALARMS = 1e-4
 
+_MARGINAL = 0.9  # A direction cut this near its threshold leaves the choice to the expected error.
 _LEAST_GAIN = 0.01  # In the logarithm of the expected error.
 _CHANCE_GAIN = 10.0  # What one output gains by chance, times the number of samples.
 
@@ -93,7 +94,8 @@ def _clearly_better(full: _Shrunk, low: _Shrunk) -> bool:
     errors = _unit(_errors(full.estimate()), evidence.norms[-n:])
     alike = np.square(errors.T @ errors).mean()  # 1 / n if the outputs err independently.
     chance = (_CHANCE_GAIN * alike + rank * (n - rank) / n) / evidence.effective
-    return bool(np.mean(low.risks() - full.risks()) > _LEAST_GAIN + chance)
+    marginal = low.plain.singular_values[rank] > _MARGINAL * low.plain.thresholds[rank]
+    return bool(np.mean(low.risks() - full.risks()) > (0 if marginal else _LEAST_GAIN + chance))
 
 
 def _leaves_own_past(estimate: Estimate) -> bool:

@@ -72,10 +72,12 @@ def noise_ceilings(
     If the rank is i, that value is the largest of a (d - i) × (n - i) noise matrix: about
     ``sqrt(d - i) + sqrt(n - i)``. With the whitening estimated, it is Roy's largest root,
     whose centre and Tracy-Widom spread are those of Johnstone (Ann. Statist. 36, 2008).
-    The margin grows with log(samples), so that a false direction becomes ever rarer.
+    The margin grows with log(samples), so that a false direction becomes ever rarer. It is wide
+    from the start: a stream is tested at every sample, and a regulator that acts on a false
+    direction tends to keep it alive.
     """
     n = len(diagonal)
-    margin = 1.0 + 0.35 * math.log(max(samples, 1.0))
+    margin = 2.5 + 0.35 * math.log(max(samples, 1.0))
     correlation = 1.0
     if FEWEST_DOF <= dof < DOF_PER_OUTPUT * n:
         correlation = max(correlation_norm(factor, dof, diagonal), 1.0)
