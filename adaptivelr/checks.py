@@ -21,7 +21,6 @@ __all__ = [
     "finite",
     "generator",
     "integer",
-    "is_finite",
     "names",
     "number",
     "rows",
@@ -78,18 +77,18 @@ def array(name: str, value: Any, dtype: DTypeLike = float) -> Array:
     return np.where(value.mask, np.nan, values) if hasattr(value, "recordmask") else values
 
 
-def is_finite(values: Array) -> bool:
+def _is_finite(values: Array) -> bool:
     """Whether every entry is finite and no larger than `LARGEST`."""
     if values.dtype.kind == "c":
-        return is_finite(values.real) and is_finite(values.imag)
+        return _is_finite(values.real) and _is_finite(values.imag)
     if values.ndim == 1 and len(values) <= 32 and math.hypot(*values.tolist()) <= LARGEST:
         return True  # One sample: this is several times quicker than a NumPy reduction.
     return not values.size or bool(values.min() >= -LARGEST and values.max() <= LARGEST)
 
 
 def finite(name: str, values: Array) -> Array:
-    """`values`, if `is_finite` holds for them."""
-    if not is_finite(values):
+    """`values`, if `_is_finite` holds for them."""
+    if not _is_finite(values):
         where = np.argwhere(~(np.abs(values) <= LARGEST))[0]
         place = f" at index {where.tolist()}" if where.size else ""
         raise ValueError(
