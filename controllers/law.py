@@ -53,8 +53,7 @@ class Law:
         self.doubtful = np.zeros((m, m))
         #: Straying from the law by the scaled input v costs ``|v @ move_root|²``.
         self.move_root = np.zeros((m, m))
-        #: The variance that the full dither adds to the outputs, in noise variances; and how
-        #: many directions of the static gain are in doubt, and how many trusted.
+        #: `exposure`, `in_doubt`, and how many directions of the static gain are trusted.
         self.summary = np.zeros(3)
         designed = "predictor means noise level feedback target doubtful move_root summary"
         self.state = {name: getattr(self, name) for name in designed.split()}
@@ -69,6 +68,16 @@ class Law:
         jit.prepare(_steady, matrix, matrix, vector, vector)
         jit.prepare(_free, matrix, matrix, matrix, vector, vector, vector, na, vector)
         jit.prepare(_input, matrix, vector, vector, na)
+
+    @property
+    def exposure(self) -> float:
+        """The variance that the full dither adds to the outputs, in noise variances."""
+        return self.summary.item(0)
+
+    @property
+    def in_doubt(self) -> int:
+        """How many directions of the static gain the data leave in doubt."""
+        return int(self.summary.item(1))
 
     def from_estimate(self, estimate: Estimate, needed: int, restraint: float) -> int:
         """Redesign, if the data support `needed` directions of the gain. Returns the verdict.

@@ -283,7 +283,7 @@ class SelfTuningRegulator:
             phase = "probing" if self._fallback is None else "fallback"
         level = self._level() if self.adapt and phase != "manual" else 0.0
         last = events[-1] if events else None
-        steps, doubt = int(memory.step) + 1, int(self._law.summary[1])
+        steps, doubt = int(memory.step) + 1, self._law.in_doubt
         return Status(phase, steps, estimate.rank, *estimate.excitation, level, doubt, last)
 
     def to_statespace(self) -> control.StateSpace:
@@ -425,7 +425,7 @@ class SelfTuningRegulator:
         dither = level * self._noise.at(max(int(memory.step), 0) // self._hold)
         if not (memory.startup or self._initial is not None):
             return self._open_input(reference) + dither
-        if law.summary.item(1) and self.adapt:
+        if law.in_doubt and self.adapt:
             # White noise says little of a static gain, so one that is in doubt gets long steps.
             noise = self._noise.held(int(memory.step // memory.startup))
             fading = (1 + self._supervisor.age() / 100) ** -0.5
@@ -456,7 +456,7 @@ class SelfTuningRegulator:
         return float(np.hypot.reduce(weights).clip(max=checks.LARGEST) ** 2)
 
     def _level(self) -> float:
-        memory, exposure = self._supervisor.memory, self._law.summary.item(0)
+        memory, exposure = self._supervisor.memory, self._law.exposure
         window = self._window / (memory.startup or 1)
         return self._dither._level(self._supervisor.age(), window, memory.energy, exposure)
 

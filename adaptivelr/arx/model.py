@@ -277,7 +277,7 @@ class ARXModel:
         count, spread = checks.integer("count", count, 1), self._uncertainty
         if spread is None:
             raise ValueError("draw needs an identified model, got one that has no uncertainty")
-        rng, models = np.random.default_rng(seed), []
+        rng, models = checks.generator("seed", seed), []
         for _ in range(count):
             gamma, sigma = spread.draw(rng)
             theta = gamma @ sigma.T

@@ -31,10 +31,9 @@ class WhitenedRule:
 
     def __init__(self, d: int, n: int, rank: int | None, dtype: np.dtype) -> None:
         self._fixed = rank is not None
-        self._most = min(d, n)
         #: The tracked directions; the rank and the number of samples when they were last seen.
         self.state = {
-            "images": np.zeros((self._most, n), dtype),
+            "images": np.zeros((min(d, n), n), dtype),
             "seen": np.array([rank or 0, -1.0 - _LONGEST_PAUSE]),
         }
         matrix, vector = self.state["images"], self.state["seen"]
