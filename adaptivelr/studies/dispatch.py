@@ -15,13 +15,18 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 from .grid import Run
+from .pools import fail_if_dead, replacement
 from .trial import Outcome, error_text
 
 Job = tuple[Run, Callable[[], Outcome]]
 Arrivals = Generator[tuple[Run, Outcome], None, None]
+#: Futures as they end. `futures.wait` would miss one that a pool cancels as it shuts down.
+Done = queue.SimpleQueue[futures.Future[Any]]
 
 #: Trials in flight: enough that no worker waits, and no more however long the study is.
 PER_WORKER, AT_LEAST = 4, 32
+#: After this many seconds without an outcome, a process pool's workers are checked for a death.
+_PATIENCE = 0.2
 
 _KILLED = Outcome({}, "worker died: the trial ended its process, by a crash or for lack of memory")
 
@@ -81,12 +86,11 @@ class Dispatcher:
     def _side_by_side(self, jobs: Iterator[Job], stranded: deque[Job]) -> Arrivals:
         """Run `jobs` until a worker dies. Those that go down with it are added to `stranded`."""
         in_flight: dict[futures.Future[Outcome], Job] = {}
-        # `futures.wait` would sleep for ever on a future that a pool cancels as it shuts down.
-        done: queue.SimpleQueue[futures.Future[Outcome]] = queue.SimpleQueue()
+        done = Done()
         fallen: list[Job] = []
 
         def arrival() -> Arrivals:
-            future = done.get()
+            future = self._next_done(done, in_flight)
             job = in_flight.pop(future)
             error = futures.CancelledError() if future.cancelled() else future.exception()
             if self._is_death(error):
@@ -96,9 +100,7 @@ class Dispatcher:
 
         try:
             while not fallen and (job := next(jobs, None)):
-                future = self._submit(job[1])
-                in_flight[future] = job
-                future.add_done_callback(done.put)
+                in_flight[self._submit(job[1], done)] = job
                 while len(in_flight) >= self._most or not done.empty():
                     yield from arrival()
             while in_flight:
@@ -107,6 +109,14 @@ class Dispatcher:
             for future in in_flight:
                 future.cancel()
         stranded.extend(fallen)
+
+    def _next_done(self, done: Done, awaited: Iterable[futures.Future[Any]]) -> futures.Future[Any]:
+        while True:
+            try:
+                return done.get(timeout=_PATIENCE)
+            except queue.Empty:
+                if isinstance(self._executor, futures.ProcessPoolExecutor):
+                    fail_if_dead(self._executor, awaited)
 
     def _find_killer(self, stranded: deque[Job]) -> Arrivals:
         """Run the jobs that may have been running one at a time, until one kills its worker."""
@@ -125,14 +135,15 @@ class Dispatcher:
                 self._renew_pool(job)
                 return
 
-    def _submit(self, function: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
-        """A future, which also carries the executor's refusal to take the work."""
+    def _submit(self, work: Callable[[], Any], done: Done) -> futures.Future[Any]:
+        """A future that reports to `done`, and also carries a refusal to take the `work`."""
         try:
-            return self._executor.submit(function, *arguments)
+            future = self._executor.submit(work)
         except Exception as error:
-            refused: futures.Future[Any] = futures.Future()
-            refused.set_exception(error)
-            return refused
+            future = futures.Future()
+            future.set_exception(error)
+        future.add_done_callback(done.put)
+        return future
 
     def _is_death(self, error: BaseException | None) -> bool:
         """Whether `error` says that a worker has died, and its work may be tried again."""
@@ -146,16 +157,10 @@ class Dispatcher:
         if not self._can_renew:
             return
         self._discard_pool()
-        pool = self._given
-        self._executor = futures.ProcessPoolExecutor(
-            self._workers,
-            pool._mp_context,
-            pool._initializer,
-            pool._initargs,
-            max_tasks_per_child=pool._max_tasks_per_child,
-        )
+        self._executor, done = replacement(self._given), Done()
         # If a worker dies of merely starting, or of loading a job, no trial is to blame.
-        self._can_renew = self._submit(callable, job[1]).exception() is None
+        probe = self._submit(functools.partial(callable, job[1]), done)
+        self._can_renew = self._next_done(done, [probe]).exception() is None
 
     def _discard_pool(self) -> None:
         if self._executor is not self._given:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
@@ -58,3 +59,15 @@ def closed_loop(seed, plant, regulator):
         "cost": metrics.tracking_cost(result),
         "back": (plant, regulator, regulator.model, regulator.estimate, result),
     }
+
+
+def dies_while_answering(seed):
+    """At seed 3 its process ends after it has sent half of the result."""
+
+    def half(connection, data):
+        send(connection, data[: len(data) // 2])
+        os._exit(1)
+
+    if seed == 3:
+        send, Connection._send = Connection._send, half
+    return {"cost": seed}
