@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 # Small matrices gain nothing from BLAS threads, and the test workers share the cores.
@@ -6,6 +7,18 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 import pytest
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if (seed := config.getoption("randomly_seed", None)) is not None:
+        terminalreporter.write_line(f"The tests were shuffled with --randomly-seed={seed}")
+
+
+@pytest.fixture(autouse=True)
+def _no_figure_outlives_its_test():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -22,7 +21,6 @@ def test_code_runs(page, tmp_path, monkeypatch, request):
         if '"data/' in block and not Path("data").exists():
             Path("data").symlink_to(request.getfixturevalue("shared_data"))
         exec(compile(block, page.name, "exec"), namespace)
-    plt.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
