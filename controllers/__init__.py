@@ -1,12 +1,12 @@
 """The self-tuning regulator, its designs and its dither."""
 
-from .dither import DiminishingDither
-from .law import Design, Law
-from .linear_quadratic import LinearQuadratic
-from .minimum_variance import MinimumVariance
-from .plan import Plan, Situation
-from .predictive import Predictive
-from .problem import Problem
+from .actuation.dither import DiminishingDither
+from .design.law import Design, Law
+from .design.linear_quadratic import LinearQuadratic
+from .design.minimum_variance import MinimumVariance
+from .design.plan import Plan, Situation
+from .design.predictive.design import Predictive
+from .design.problem import Problem
 from .regulator import SelfTuningRegulator
 
 __all__ = [

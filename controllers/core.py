@@ -8,19 +8,19 @@ import numpy as np
 
 from adaptivelr import ARXIdentifier, ARXModel, checks, jit
 
-from . import feedback
-from .blueprint import Blueprint
-from .command import Command
-from .disturbances import take_in_disturbances
-from .dither import WhiteNoise
-from .feedback import Feedback
-from .history import RECENT_LAGS, History
-from .minimum_variance import MinimumVariance
-from .predictor import Predictor
-from .sensors import FROZEN, LOST, WITHHELD
+from .actuation.command import Command
+from .actuation.dither import WhiteNoise
+from .design import feedback
+from .design.blueprint import Blueprint
+from .design.feedback import Feedback
+from .design.minimum_variance import MinimumVariance
+from .design.zeros import unstable_zero
+from .observer.disturbances import take_in_disturbances
+from .observer.history import RECENT_LAGS, History
+from .observer.predictor import Predictor
+from .observer.sensors import FROZEN, LOST, WITHHELD
 from .settings import Settings
-from .supervisor import SUPPORT, Alarm, Phase, Supervisor
-from .zeros import unstable_zero
+from .supervision.supervisor import SUPPORT, Alarm, Phase, Supervisor
 
 Array = checks.Array
 

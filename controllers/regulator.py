@@ -11,18 +11,19 @@ from numpy.typing import ArrayLike
 
 from adaptivelr import ARXIdentifier, ARXModel, Estimate, StateSpaceModel, blocks, checks
 
-from . import checkpoint, settings
+from . import settings
+from .actuation.dither import DiminishingDither
+from .actuation.limits import Limits
 from .core import Core
-from .dither import DiminishingDither
-from .events import Event, Status
-from .frozen import frozen_law, signal_names
-from .law import Design
-from .limits import Limits
-from .migration import from_version_1
-from .plan import Plan
+from .design.law import Design
+from .design.plan import Plan
+from .frozen.linear import frozen_law, signal_names
 from .settings import Settings, signal_rows
-from .state import get_state, set_state
-from .supervisor import Phase
+from .storage import checkpoint
+from .storage.migration import from_version_1
+from .storage.state import get_state, set_state
+from .supervision.events import Event, Status
+from .supervision.supervisor import Phase
 
 if TYPE_CHECKING:
     import control

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from adaptivelr import ARXIdentifier, ARXModel, StateSpaceModel, checks
 
-from .dither import DiminishingDither
-from .law import Design
-from .limits import Limits, within
-from .linear_quadratic import LinearQuadratic
+from .actuation.dither import DiminishingDither
+from .actuation.limits import Limits, within
+from .design.law import Design
+from .design.linear_quadratic import LinearQuadratic
 
 Array = checks.Array
 

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from predictive_control import lag
 
 from adaptivelr import ARXModel, simulate, staircase
-from controllers import LinearQuadratic, Predictive, SelfTuningRegulator, program
+from controllers import LinearQuadratic, Predictive, SelfTuningRegulator
+from controllers.design import program
 from plants import ARXPlant, SystemPlant, random_low_rank_model, wood_berry
 
 INF = np.inf

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .feedback import Feedback
+from ..design.feedback import Feedback
 
 if TYPE_CHECKING:
     import control

@@ -7,11 +7,11 @@ import numpy as np
 
 from adaptivelr import checks
 
+from ..plan import Plan, Situation
+from ..program import Program, Unsolved
+from ..quadratic import Optimum
 from .horizon import Horizon
 from .output_limits import OutputLimits
-from .plan import Plan, Situation
-from .program import Program, Unsolved
-from .quadratic import Optimum
 
 Array = checks.Array
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from adaptivelr import checks, observer_form
 
+from ..actuation.limits import Limits
 from .blueprint import Blueprint
-from .limits import Limits
 from .riccati import is_stable
 
 Array = checks.Array

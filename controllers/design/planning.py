@@ -6,8 +6,8 @@ import numpy as np
 
 from adaptivelr import checks
 
+from ..observer.history import History
 from .feedback import Feedback
-from .history import History
 from .plan import Plan, Situation
 
 Array = checks.Array

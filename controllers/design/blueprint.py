@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptivelr import checks
 
-from .predictor import Predictor
+from ..observer.predictor import Predictor
 
 Array = checks.Array
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from adaptivelr import checks
 
-from .blueprint import Blueprint
-from .core import Core
+from ..core import Core
+from ..design.blueprint import Blueprint
 
 Array = checks.Array
 

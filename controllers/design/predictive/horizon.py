@@ -12,8 +12,8 @@ import numpy as np
 
 from adaptivelr import checks, jit
 
-from .plan import Situation
-from .quadratic import Optimum
+from ..plan import Situation
+from ..quadratic import Optimum
 
 Array = checks.Array
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from adaptivelr import checks, jit
 
+from ..design.feedback import Feedback
+from ..design.plan import Plan
+from ..design.planning import plan_ahead
+from ..observer.history import History
+from ..settings import Settings
+from ..supervision.supervisor import Phase, Supervisor
 from .excitation import Excitation
-from .feedback import Feedback
-from .history import History
-from .plan import Plan
-from .planning import plan_ahead
-from .settings import Settings
-from .supervisor import Phase, Supervisor
 
 Array = checks.Array
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from adaptivelr import checks
 
+from ..supervision.supervisor import Supervisor
 from .history import FIRST_BLOCK, History
-from .supervisor import Supervisor
 
 Array = checks.Array
 

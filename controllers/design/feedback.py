@@ -16,11 +16,11 @@ import numpy as np
 
 from adaptivelr import checks, jit
 
+from ..actuation.excitation import Excitation
+from ..actuation.limits import Limits, nearest_within, within
+from ..observer.history import History
 from .blueprint import Blueprint
-from .excitation import Excitation
-from .history import History
 from .law import Design, Law
-from .limits import Limits, nearest_within, within
 from .lookahead import Lookahead
 from .problem import Problem
 from .riccati import is_stable

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from adaptivelr import checks
 
-from . import weights
+from .. import weights
+from ..law import Law, input_weight
+from ..problem import Problem
+from ..quadratic import Optimum
 from .horizon import FARTHEST, most_blocks, prepare
-from .law import Law, input_weight
 from .planner import Planner
-from .problem import Problem
-from .quadratic import Optimum
 
 Array = checks.Array
 

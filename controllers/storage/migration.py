@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from adaptivelr import ARXModel, checks
 
-from .blueprint import Blueprint
-from .core import Core
-from .history import FIRST_BLOCK
-from .minimum_variance import MinimumVariance
-from .predictor import ESTIMATE_HORIZON, Predictor
-from .sensors import SENSOR
+from ..core import Core
+from ..design.blueprint import Blueprint
+from ..design.minimum_variance import MinimumVariance
+from ..observer.history import FIRST_BLOCK
+from ..observer.predictor import ESTIMATE_HORIZON, Predictor
+from ..observer.sensors import SENSOR
+from ..supervision.supervisor import Phase
 from .state import get_state
-from .supervisor import Phase
 
 Array = checks.Array
 

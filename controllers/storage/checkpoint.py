@@ -10,11 +10,11 @@ import numpy as np
 
 from adaptivelr import ARXModel, WeightedNuclearNorm, archive, checks
 
-from .dither import DiminishingDither
-from .events import Event
-from .linear_quadratic import LinearQuadratic
-from .minimum_variance import MinimumVariance
-from .predictive import Predictive
+from ..actuation.dither import DiminishingDither
+from ..design.linear_quadratic import LinearQuadratic
+from ..design.minimum_variance import MinimumVariance
+from ..design.predictive.design import Predictive
+from ..supervision.events import Event
 
 FORMAT_VERSION = 2
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from adaptivelr import checks
 
+from ..observer.history import FIRST_BLOCK
 from .events import Event, new_log
-from .history import FIRST_BLOCK
 
 Array = checks.Array
 

@@ -5,7 +5,7 @@ from scipy.linalg import eigvals
 
 from adaptivelr import checks
 
-from .predictor import Predictor
+from ..observer.predictor import Predictor
 
 Array = checks.Array
 _DRAWS = 20

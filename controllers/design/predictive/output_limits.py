@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptivelr import checks
 
-from .problem import Problem
+from ..problem import Problem
 
 Array = checks.Array
 

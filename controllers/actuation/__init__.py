@@ -1,0 +1,1 @@
+"""From the wanted input to the one that goes out: dither, limits and the fallback."""

@@ -1,0 +1,1 @@
+"""Predictive control: limits on the outputs, and preview."""

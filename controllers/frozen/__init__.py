@@ -1,0 +1,1 @@
+"""A law to take away: few states, its margins, and C."""

@@ -1,0 +1,1 @@
+"""Readings in; the signals as believed, and a load, out."""

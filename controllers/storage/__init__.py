@@ -1,0 +1,1 @@
+"""The state as arrays, and its file."""
