@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..estimation.identifier import MOST_COLUMNS
-from ..logs.dates import ORDERS
+from ..logs.parsing.dates import ORDERS
 from .report import SUFFIXES
 
 #: The flags that go to `read_log` under the same names.

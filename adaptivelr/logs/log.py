@@ -10,9 +10,13 @@ from typing import TYPE_CHECKING
 
 from .. import checks
 from ..arx.index import SECONDS
-from . import columns, dates, formats, layout, long_form, sampling, wide_form
-from .columns import Selection
+from . import formats
+from .parsing import columns, dates
+from .parsing.columns import Selection
+from .rows import layout
+from .signals import long_form, wide_form
 from .table import Request
+from .timing import sampling
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..checks import Array
-from .cells import Cell
+from .parsing.cells import Cell
 
 
 @dataclass(frozen=True)

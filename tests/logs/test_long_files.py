@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from adaptivelr import read_log
-from adaptivelr.logs import body
+from adaptivelr.logs.rows import body
 
 ROWS, PLACE = 1600, 1300
 VALUES = np.round(np.random.default_rng(0).normal(0, 9, (ROWS, 2)), 2)

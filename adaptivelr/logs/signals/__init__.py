@@ -1,0 +1,1 @@
+"""The signals that are asked for, picked from a table with their time stamps."""

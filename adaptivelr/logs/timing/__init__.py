@@ -1,0 +1,1 @@
+"""Signals with time stamps, put on a regular grid."""
