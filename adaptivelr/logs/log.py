@@ -88,8 +88,8 @@ def read_log(
     time : str or int, optional
         The time column, or a date and a time of day (``"Date,Time"``), or ``"none"``.
     dt : float, optional
-        The sample time. Signals that were logged at different times, or at a solver's uneven
-        steps, are resampled to it. Otherwise a time column then serves only to find gaps.
+        The sample time. Unevenly spaced rows, and signals that were logged at different times,
+        are resampled to it. For evenly spaced rows it replaces the time column's step.
     header : int, optional
         The row of the names, counted from 1 as in an editor; 0 if there is none.
     separator : str, optional

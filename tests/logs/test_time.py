@@ -119,14 +119,57 @@ def test_odd_clocks(timed, times, rows, note):
     assert log.dt == 1 and note in log.notes[0] and log.y.index.is_monotonic_increasing
 
 
-@pytest.mark.parametrize(
-    "times", [np.arange(200) // 10, np.cumsum(np.random.default_rng(0).exponential(size=200))]
-)
-def test_stamps_with_no_sample_time_need_dt(timed, times):
+def test_coarse_stamps_need_dt_and_leave_the_rows_alone(timed):
+    times = np.arange(200) // 10
     with pytest.raises(ValueError, match="column Time .*dt="):
         timed(times)
     log = timed(times, dt=0.1)
     assert log.dt == 0.1 and len(log.y) == 200 and "evenly spaced" in log.notes[0]
+
+
+@pytest.mark.parametrize("burst", [3, 8, 50])
+def test_even_samples_that_are_stamped_in_bursts_are_not_resampled(timed, burst):
+    number, place = np.divmod(np.arange(600), burst)
+    log = timed(0.1 * burst * number + 0.001 * place, dt=0.1)
+    assert log.dt == 0.1 and log.y["y"].tolist() == list(range(600))
+
+
+UNEVEN = {
+    "random": np.random.default_rng(0).exponential(size=300),
+    "spread": np.random.default_rng(0).uniform(0.5, 1.5, 300),
+    "ticks": np.random.default_rng(0).choice([0.5, 1.0, 1.5], 300),
+    "two rates": np.repeat([0.25, 1.0], [200, 250]),
+    "near rates": np.repeat([1.0, 1.2], 150),
+    "slowing": np.linspace(0.1, 1.9, 300),
+}
+
+
+@pytest.mark.parametrize("steps", UNEVEN.values(), ids=UNEVEN)
+@pytest.mark.parametrize("order", [1, -1])
+def test_uneven_rows_are_resampled_and_keep_their_time_constant(write, steps, order):
+    t = np.append(0, np.cumsum(steps))
+    rows = [f"{at},{int(at >= 10)},{np.exp(-at / 60)}" for at in t][::order]
+    log = read_log(write(["time,u,y", *rows]), "u", "y", dt=2)
+    grid = np.arange(0, t[-1] + 1e-9, 2)
+    np.testing.assert_allclose(log.y["y"], np.exp(-grid / 60), rtol=(steps.max() / 60) ** 2 / 7)
+    assert log.u["u"][[0, 8, 20]].tolist() == [0, 0, 1]
+    assert log.dt == 2 and "resampled" in log.notes[-1]
+
+
+def test_each_run_of_uneven_rows_is_resampled_alone(write):
+    t = np.append(0, np.cumsum(UNEVEN["random"]))
+    rows = [f"{at},{run},{run * at}" for run in (1, -1) for at in t]
+    log = read_log(write(["time,u,y", *rows]), "u", "y", dt=2)
+    grid = np.arange(0, t[-1], 2)
+    np.testing.assert_allclose(log.y["y"], [*grid, *[np.nan] * 100, *-grid])
+
+
+@pytest.mark.parametrize(("name", "scale", "dt"), [("sample", 1, 5), ("t", 20, 0.02)])
+def test_dt_gives_a_unit_to_a_column_with_lost_samples(timed, name, scale, dt):
+    kept = np.flatnonzero(np.random.default_rng(0).random(200) > 0.3)
+    log = timed(scale * kept, name, dt=dt)
+    assert log.dt == dt
+    assert np.flatnonzero(log.y.notna()).tolist() == (kept - kept[0]).tolist()
 
 
 def test_time_given_and_refused(timed):

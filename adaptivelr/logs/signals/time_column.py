@@ -73,6 +73,11 @@ def is_named(table: Table, j: int) -> bool:
     return name == "t" or bool(_NAMES.fullmatch(name))
 
 
+def counts(table: Table, j: int) -> bool:
+    """Whether the name of column `j` says that it numbers the samples."""
+    return bool(_COUNTERS.fullmatch(_name_and_unit(table, j)[0]))
+
+
 def may_be_time(table: Table, j: int) -> bool:
     """Whether the name or the unit of column `j` is one that a time column may have."""
     name, stated = _name_and_unit(table, j)
@@ -126,7 +131,7 @@ def _find(table: Table, taken: Sequence[int]) -> tuple[int, ...]:
             named += [j] * (j == table.numeric[0] and _advances(table, j))
         elif may_be_time(table, j):
             named += [j] * (_advances(table, j) or (name in ("t", "tout") and _rises(table, j)))
-        elif _COUNTERS.fullmatch(name):
+        elif counts(table, j):
             counters += [j] * _advances(table, j)
     named.sort(key=lambda j: not _name_and_unit(table, j)[0].startswith("t"))
     return tuple(named + counters)[:1]

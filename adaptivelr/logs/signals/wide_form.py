@@ -41,7 +41,7 @@ def read(table: Table, request: Request, time: list[str] | None) -> Recording:
             for i, clock in enumerate(clocks)
         ]
         series = [channels.in_order(one) for one in whole]
-    return Recording(series, len(u), name, in_seconds)
+    return Recording(series, len(u), name, in_seconds, time_column.counts(table, distinct[0][0]))
 
 
 def _signals(table: Table, request: Request) -> tuple[list[int], list[int]]:

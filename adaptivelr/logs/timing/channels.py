@@ -1,5 +1,7 @@
 """Signals that were logged at different times, brought to the same ones."""
 
+import itertools
+
 import numpy as np
 
 from ...checks import Array
@@ -10,6 +12,10 @@ from .series import Series
 _SAME_SCAN = 0.1
 # A grid may have this many values, or ten for each value logged.
 _MOST_VALUES = 10**7
+# Time starts again where it falls back by more than this many steps.
+_RESTART = 20
+# A signal that keeps an even beat for this many values is polled, whatever they are.
+_POLLED = 20
 
 
 def in_order(channel: Series) -> Series:
@@ -28,6 +34,14 @@ def split(series: Series) -> list[Series]:
         in_order(Series([name], column[:, None], series.times, series.rows)[~np.isnan(column)])
         for name, column in zip(series.names, series.values.T, strict=True)
     ]
+
+
+def runs(series: Series) -> list[Series]:
+    """The stamped rows, cut where time starts again. Rows merely out of order stay together."""
+    series = series[~np.isnan(series.times)]
+    restarts = 1 + np.flatnonzero(np.diff(series.times) < -_RESTART * _usual_step(series))
+    edges = [0, *restarts, len(series.times)]
+    return [series[start:stop] for start, stop in itertools.pairwise(edges)]
 
 
 def take_turns(series: Series) -> bool:
@@ -69,11 +83,11 @@ def resample(channels: list[Series], ninputs: int, dt: float, bridge: bool) -> A
         _SAME_SCAN * min(dt, _usual_step(channel) or dt) if j < ninputs else 1e-6 * dt
         for j, channel in enumerate(channels)
     ]
-    # An input that never repeats a value was logged on change, and holds however long it pauses.
-    lasting = [j < ninputs and np.diff(c.values[:, 0]).all() for j, c in enumerate(channels)]
     start = max(c.times[0] - early for c, early in zip(channels, slack, strict=True))
     end = min(c.times[-1] for c in channels[ninputs:])
-    if end <= start:
+    lasting = [j < ninputs and _is_logged_on_change(c) for j, c in enumerate(channels)]
+    ended = (c.times[-1] + _longest_pause(c.times) < start for c in channels)
+    if end <= start or any(over and not holds for over, holds in zip(ended, lasting, strict=True)):
         spans = [f"{c.names[0]} {c.times[0]:.10g} to {c.times[-1]:.10g}" for c in channels]
         raise ValueError(f"the signals were logged in different periods: {wording.some(spans)}")
     lead = channels[ninputs].times
@@ -99,6 +113,13 @@ def resample(channels: list[Series], ninputs: int, dt: float, bridge: bool) -> A
             pauses = np.diff(times, append=max(end, times[-1]))
             values[between & (pauses[before] > max(dt, _longest_pause(times))), j] = np.nan
     return values
+
+
+def _is_logged_on_change(channel: Series) -> bool:
+    """Whether it never repeats a value and keeps no beat, so that it holds over any pause."""
+    steps = np.diff(channel.times)
+    polled = len(steps) >= _POLLED and np.ptp(steps) < 0.5 * np.median(steps)
+    return bool(np.diff(channel.values[:, 0]).all() and not polled)
 
 
 def _is_sparse(rows: Array, length: int) -> bool:

@@ -16,10 +16,16 @@ _WINDOW = 5
 _SLACK, _SOLVER_SLACK = 0.4, 0.1
 # Above this share of the steps, odd ones are the clock's habit and no longer accidents.
 _MANY = 0.2
+# Rows are evenly spaced if all but few of their steps lie within this share of the usual one.
+_EVEN, _FEW = 0.1, 0.05
 
 
 class IrregularError(ValueError):
     """The stamps follow no one sample time."""
+
+
+class CoarseError(IrregularError):
+    """The stamps stand still from one sample to the next, so they do not time each row."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ def grid(times: Array, rows: Array, name: str, simulated: bool, notes: list[str]
     known = np.flatnonzero(~np.isnan(times))
     spans = np.diff(times[known]) / np.diff(known)
     if not (spans > 0).any():
-        raise IrregularError(f"column {name} has no two time stamps")
+        raise CoarseError(f"column {name} has no two time stamps")
     usual = beat.step(spans)
     ratios = np.ones(len(times) - 1)
     ratios[known[0] : known[-1]] = np.repeat(spans / usual, np.diff(known))
@@ -86,6 +92,21 @@ def grid(times: Array, rows: Array, name: str, simulated: bool, notes: list[str]
         if where.size:
             notes.append(f"{wording.rows(where)}: {what}")
     return Grid(dt, kept, steps)
+
+
+def is_even(times: Array) -> bool:
+    """Whether all but a few rows are about equally far apart."""
+    spans = np.abs(np.diff(times[~np.isnan(times)]))
+    usual = np.quantile(spans, 0.5, method="lower")
+    return bool(np.sum(np.abs(spans - usual) > _EVEN * usual) <= max(2, _FEW * len(spans)))
+
+
+def keeps_pace(times: Array, dt: float) -> bool:
+    """Whether the stamps never stray far from one row per `dt`, though they may come in bursts."""
+    spans = np.abs(np.diff(times[~np.isnan(times)]))
+    pause, duration = np.quantile(spans, 0.99, method="lower"), spans.sum()
+    wander = np.ptp(np.cumsum(spans - spans.mean()))
+    return bool(wander < 2 * pause and abs(duration - dt * len(spans)) < pause + 0.01 * duration)
 
 
 def spread(values: Array, steps: Array) -> tuple[Array, Array]:

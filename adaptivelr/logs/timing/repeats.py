@@ -4,7 +4,7 @@ import numpy as np
 
 from ...checks import Array
 from .. import wording
-from .clock import IrregularError
+from .clock import CoarseError
 from .series import Series
 
 # Some solvers stamp the row after an event later by their tolerance: below this share of a step.
@@ -25,7 +25,7 @@ def settle(
         return series, None
     if not forward.size or (same.mean() > _FEW and not _are_events(same, series, ninputs)):
         row = series.rows[np.argmax(same) + 1]
-        raise IrregularError(f"column {name} often stands still, first in row {row}")
+        raise CoarseError(f"column {name} often stands still, first in row {row}")
     kept = series[np.append(~same, True)]
     earlier = series.rows[:-1][same]
     before = None

@@ -11,6 +11,9 @@ from ..table import Step
 from . import channels, clock, repeats
 from .series import Recording, Series
 
+# A dt this many times below the steps of a column with no unit is in another unit.
+_OTHER_UNIT = 50
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -33,22 +36,50 @@ def on_grid(
         return _by_turns(recording, dt, notes)
     if simulated:
         return _by_solver(recording, dt, notes)
+    return _by_logger(recording, dt, stated, notes)
+
+
+def _by_logger(
+    recording: Recording, dt: float | None, stated: Step | None, notes: list[str]
+) -> Samples:
+    """One table with one time column. `dt` replaces an even step, and resamples uneven ones."""
+    (series,), found = recording.series, list[str]()
     try:
-        samples = _by_clock(recording, series, stated, notes)
+        samples = _by_clock(recording, series, stated, found)
     except clock.IrregularError as error:
+        coarse = isinstance(error, clock.CoarseError)
         if dt is None and stated is None:
-            raise ValueError(
-                f"{error}; give `dt=` to take the rows as evenly spaced, or another `time=`"
-            ) from None
-        notes.append(f"{error}; the rows are taken as evenly spaced")
-        series = _oldest_first(series, notes)
-        samples = _by_count(replace(series, times=np.arange(len(series.rows))), dt, stated, notes)
-        return replace(samples, in_seconds=samples.in_seconds or recording.in_seconds)
+            remedy = "take the rows as evenly spaced" if coarse else "resample the signals"
+            raise ValueError(f"{error}; give `dt=` to {remedy}, or another `time=`") from None
+        if coarse or dt is None or clock.keeps_pace(series.times, dt) or _relabels(recording, dt):
+            return _evenly(recording, dt, stated, str(error), notes)
+        return _resampled_runs(recording, dt, False, notes)
     if dt is not None and not _agree(dt, samples.dt):
-        notes.append(
-            f"dt is {dt:g} as given, though column {recording.clock} steps by {samples.dt:g}"
-        )
+        steps = f"column {recording.clock} steps by {samples.dt:g}"
+        if dt > 1.5 * samples.dt and clock.keeps_pace(series.times, dt):
+            return _evenly(recording, dt, stated, f"{steps} in bursts", notes)
+        if not _relabels(recording, dt):
+            return _resampled_runs(recording, dt, False, notes)
+        found.append(f"dt is {dt:g} as given, though {steps}")
+    notes += found
     return replace(samples, dt=dt or samples.dt)
+
+
+def _evenly(
+    recording: Recording, dt: float | None, stated: Step | None, reason: str, notes: list[str]
+) -> Samples:
+    notes.append(f"{reason}; the rows are taken as evenly spaced")
+    series = _oldest_first(recording.series[0], notes)
+    samples = _by_count(replace(series, times=np.arange(len(series.rows))), dt, stated, notes)
+    return replace(samples, in_seconds=samples.in_seconds or recording.in_seconds)
+
+
+def _relabels(recording: Recording, dt: float) -> bool:
+    """Whether `dt` only renames the step: the rows are even, or their stamps in another unit."""
+    times = recording.series[0].times
+    if recording.counts or clock.is_even(times):
+        return True
+    return not recording.in_seconds and _OTHER_UNIT * dt < np.nanmedian(np.abs(np.diff(times)))
 
 
 def _by_count(series: Series, dt: float | None, stated: Step | None, notes: list[str]) -> Samples:
@@ -110,7 +141,7 @@ def _by_solver(recording: Recording, dt: float | None, notes: list[str]) -> Samp
     """A simulation's result, in which a long step is no outage."""
     (series,) = recording.series
     samples = _unless_resampled(recording, series, dt, True, notes)
-    return samples or _resampled(replace(recording, series=channels.split(series)), dt, True, notes)
+    return samples or _resampled_runs(recording, dt, True, notes)
 
 
 def _by_channel(recording: Recording, dt: float | None, notes: list[str]) -> Samples:
@@ -119,7 +150,7 @@ def _by_channel(recording: Recording, dt: float | None, notes: list[str]) -> Sam
     alike = all(np.array_equal(apart[0].times, other.times) for other in apart)
     series = channels.merged(apart) if alike or dt is None else None
     samples = series and _unless_resampled(recording, series, dt, False, notes)
-    return samples or _resampled(recording, dt, False, notes)
+    return samples or _resampled(recording, [apart], dt, False, notes)
 
 
 def _by_turns(recording: Recording, dt: float | None, notes: list[str]) -> Samples:
@@ -135,18 +166,34 @@ def _by_turns(recording: Recording, dt: float | None, notes: list[str]) -> Sampl
         raise ValueError(_advice(apart)) from None
 
 
-def _resampled(recording: Recording, dt: float | None, bridge: bool, notes: list[str]) -> Samples:
-    apart = recording.series
+def _resampled_runs(
+    recording: Recording, dt: float | None, bridge: bool, notes: list[str]
+) -> Samples:
+    """One table, resampled anew wherever its time starts again."""
+    _note_missing(recording.series[0], notes)
+    runs = channels.runs(_oldest_first(recording.series[0], notes))
+    if restarts := [run.rows[0] for run in runs[1:]]:
+        notes.append(f"{wording.rows(restarts)}: time jumps back; another run starts there")
+    return _resampled(recording, [*map(channels.split, runs)], dt, bridge, notes)
+
+
+def _resampled(
+    recording: Recording, runs: list[list[Series]], dt: float | None, bridge: bool, notes: list[str]
+) -> Samples:
+    apart = runs[0]
     if dt is None:
         raise ValueError(_advice(apart))
-    values = channels.resample(apart, recording.ninputs, dt, bridge)
+    parts = [channels.resample(run, recording.ninputs, dt, bridge) for run in runs]
+    values = np.vstack(parts)
     notes.append(
         f"the signals ({channels.paces(apart)}) are resampled onto one grid of {dt:g}: "
         "inputs are held, and outputs interpolated"
     )
     if lost := int(np.isnan(values).any(axis=1).sum()):
         notes.append(f"a value is missing or was not logged in {wording.count(lost, 'row')}")
-    return Samples(values, np.arange(len(values)), dt, recording.in_seconds)
+    steps = np.ones(len(values) - 1, np.int64)
+    steps[np.cumsum([*map(len, parts)])[:-1] - 1] = -1
+    return Samples(*clock.spread(values, steps), dt, recording.in_seconds)
 
 
 def _advice(apart: list[Series]) -> str:

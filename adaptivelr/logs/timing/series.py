@@ -29,6 +29,7 @@ class Recording:
     ninputs: int
     clock: str | None  # the name of the time column; None if the times only count the rows
     in_seconds: bool
+    counts: bool = False  # whether the time column only numbers the samples
 
     @property
     def names(self) -> list[str]:
