@@ -8,11 +8,11 @@ the sub-packages are private.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import archive, blocks, checks, jit
-from .arx import ARXIdentifier, ARXModel, minimal_statespace
-from .arx.realisation import observer_form
-from .arx.statespace_model import StateSpaceModel
+from . import archive, blocks, checks, jit, moved
 from .estimation import Estimate, LowRankIdentifier, second_stage
+from .identification.streaming.identifier import ARXIdentifier
+from .linalg.minimal import minimal_statespace
+from .linalg.observer import observer_form
 from .loop import (
     ClosedLoop,
     Controller,
@@ -25,20 +25,19 @@ from .loop import (
     square_wave,
     staircase,
 )
+from .models.arx import ARXModel
+from .models.statespace import StateSpaceModel
 from .rank import WeightedNuclearNorm
 
 if TYPE_CHECKING:
-    from .arx.figures import plot_bode, plot_step
-    from .fitting import (
-        ExcitationWarning,
-        ModelWarning,
-        Validation,
-        fit_arx,
-        fit_statespace,
-        validate,
-    )
+    from .identification.arx.fit import fit_arx
+    from .identification.cautions import ModelWarning
+    from .identification.excitation import ExcitationWarning
+    from .identification.subspace import fit_statespace
     from .logs import Log, read_log
     from .studies import metrics, plot_study, run_study, study_summary
+    from .validation.bands import plot_bode, plot_step
+    from .validation.scoring import Validation, validate
 
 __version__ = "0.1.0"
 
@@ -84,18 +83,17 @@ __all__ = [
 
 #: What a running loop does not need loads on first use.
 _LAZY = {
-    ".fitting": (
-        "ExcitationWarning",
-        "ModelWarning",
-        "Validation",
-        "fit_arx",
-        "fit_statespace",
-        "validate",
-    ),
+    ".identification.arx.fit": ("fit_arx",),
+    ".identification.cautions": ("ModelWarning",),
+    ".identification.excitation": ("ExcitationWarning",),
+    ".identification.subspace": ("fit_statespace",),
+    ".validation.scoring": ("Validation", "validate"),
     ".logs": ("Log", "read_log"),
-    ".arx.figures": ("plot_bode", "plot_step"),
+    ".validation.bands": ("plot_bode", "plot_step"),
     ".studies": ("metrics", "plot_study", "run_study", "study_summary"),
 }
+
+moved.register()
 
 
 def __getattr__(name: str) -> Any:

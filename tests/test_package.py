@@ -1,13 +1,16 @@
 """The three packages as a whole: their boundaries, their exports and their loading."""
 
 import ast
+import graphlib
 import inspect
 import os
+import pickle
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import adaptivelr
@@ -38,6 +41,42 @@ def test_plug_ins_use_only_what_adaptivelr_exports(package):
     ours = {pair for pair in found if re.match(r"(adaptivelr|controllers|plants)\b", pair[0])}
     assert ("numpy", None) in found
     assert ours <= {("adaptivelr", name) for name in adaptivelr.__all__}
+
+
+def relative_imports(path):
+    """The parts of the name of each module of ours that `path` needs when it runs."""
+    tree = ast.parse(path.read_text("utf-8"))
+    tree.body = [n for n in tree.body if ast.unparse(getattr(n, "test", n)) != "TYPE_CHECKING"]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for target in (base, *(base / alias.name for alias in node.names)):
+                if target.with_suffix(".py").exists():
+                    yield target.relative_to(ROOT).parts
+
+
+@pytest.mark.parametrize("depth", [2, 3, 4])
+def test_no_folder_or_module_imports_in_a_circle(depth):
+    needs = {}
+    for path in (ROOT / "adaptivelr").rglob("*.py"):
+        name = path.with_suffix("").relative_to(ROOT).parts[:depth]
+        needs.setdefault(name, set()).update({n[:depth] for n in relative_imports(path)} - {name})
+    assert any(needs.values())
+    graphlib.TopologicalSorter(needs).prepare()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_what_a_release_pickled_still_loads(version):
+    """The plant behind the samples has a gain of 2."""
+    found = pickle.loads((ROOT / f"tests/data/models_v{version}.pickle").read_bytes())
+    models = [found["arx"]]
+    if version > 1:
+        found["identifier"].update(0.0, np.nan)
+        models += [found["statespace"], found["identifier"].model, found["validation"].model]
+        assert found["validation"].fits.min(axis=None) > 90
+    for model in models:
+        for each in model, *model.draw(2, 0):
+            assert each.to_statespace().dcgain() == pytest.approx(2, abs=0.1)
 
 
 def test_the_reference_lists_every_public_name():

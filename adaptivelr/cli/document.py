@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arx import ARXModel
 from ..checks import Array
-from ..fitting import Validation
+from ..models.arx import ARXModel
+from ..validation.scoring import Validation
 from .outcome import Outcome
 from .summary import MOST_CANDIDATES
 

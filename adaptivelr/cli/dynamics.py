@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arx.base import Model
-from ..arx.responses import dead_time, static_gain, step_response, time_scale
 from ..checks import Array
+from ..models.base import Model
+from ..models.responses import dead_time, static_gain, step_response, time_scale
 
 _LONGEST = 20_000  # Samples of a step response that are searched.
 _INTEGRATOR = 1e-9

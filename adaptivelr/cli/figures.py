@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import matplotlib.pyplot as plt
 import numpy as np
 
-from ..arx import ARXModel
-from ..arx.figures import plot_step
 from ..checks import Array
-from ..fitting.figures import draw_forecasts, envelope, time_axis
+from ..models.arx import ARXModel
+from ..plots.forecasts import draw_forecasts, envelope, time_axis
+from ..validation.bands import plot_step
 from .outcome import Outcome
 from .summary import strengths
 
@@ -89,7 +89,7 @@ def _signals(outcome: Outcome, outputs: list[int], inputs: list[int]) -> Figure:
         time, label = time_axis(result.time, result._in_seconds)
         for ax, j in zip(column, outputs, strict=False):
             lead = f"{model.outputs[j]}, " * (result is outcome.training)
-            _label(ax, f"{lead}{name}: {draw_forecasts(ax, result, j, time)}")
+            _label(ax, f"{lead}{name}: {draw_forecasts(ax, result._panel(j), time)}")
         for ax, j in zip(column[len(outputs) :], inputs, strict=True):
             ax.plot(*envelope(time, result._inputs[:, j]), "C2", lw=0.8, drawstyle="steps-post")
             _label(ax, model.inputs[j])

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arx import ARXModel
-from ..arx.statespace_model import StateSpaceModel
 from ..checks import Array
-from ..fitting import Validation, fit_arx, fit_statespace
-from ..fitting.records import as_records
-from ..fitting.validation import score
+from ..identification.arx.fit import fit_arx
+from ..identification.subspace import fit_statespace
 from ..logs import Log, read_log, wording
+from ..models.arx import ARXModel
+from ..models.statespace import StateSpaceModel
+from ..records.forms import as_records
+from ..validation.scoring import Validation, score
 from .arguments import READING, with_flags
 from .dynamics import dynamics
 from .outcome import Outcome

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..arx import ARXModel
-from ..arx.statespace_model import StateSpaceModel
-from ..fitting import Validation
+from ..models.arx import ARXModel
+from ..models.statespace import StateSpaceModel
+from ..validation.scoring import Validation
 from .dynamics import Dynamics
 
 

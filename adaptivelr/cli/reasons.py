@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..checks import Array
-from ..fitting import Validation
-from ..fitting.forecasts import off_scale
 from ..logs import wording
+from ..plots.forecasts import off_scale
+from ..validation.scoring import Validation
 
 POOR = 50.0  # A fit in %: the error is half the size of the output's own movement.
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..arx import ARXModel
 from ..checks import Array
-from ..fitting import Validation
 from ..logs import wording
+from ..models.arx import ARXModel
+from ..validation.scoring import Validation
 from .dynamics import modes
 from .outcome import Outcome
 

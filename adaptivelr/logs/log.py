@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .. import checks
-from ..arx.index import SECONDS
+from ..records.clock import SECONDS
 from . import formats
 from .parsing import columns, dates
 from .parsing.columns import Selection

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arx.conversion import signal_names
 from ..checks import Array
+from ..models.conversion import signal_names
 from ..plots.loop import Signals, Spectra, plot_run
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""Figures. Each module imports matplotlib only when it draws."""
+"""Every figure, drawn from plain arrays. Each module loads matplotlib only when it is needed."""

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arx import ARXModel
 from ..checks import Array
+from ..models.arx import ARXModel
 
 if TYPE_CHECKING:
     from ..estimation import Estimate

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import subspace_angles
 
 from adaptivelr import ARXIdentifier, ARXModel, fit_arx
-from adaptivelr.arx.combinations import find_combinations
+from adaptivelr.identification.structure.combinations import find_combinations
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 from adaptivelr import ARXIdentifier, ARXModel
-from adaptivelr.arx.layout import Layout
-from adaptivelr.arx.prior import Prior
-from adaptivelr.arx.search import new_regression
+from adaptivelr.identification.streaming.search import new_regression
+from adaptivelr.identification.structure.layout import Layout
+from adaptivelr.identification.structure.prior import Prior
 
 N, M, NA, NB = 3, 2, 4, 3
 LAYOUT = Layout(N, NA, NB, np.array([1, 1]))

@@ -5,7 +5,7 @@ import pytest
 from arx_cases import logged, random_model, recursion
 
 from adaptivelr import ExcitationWarning, fit_arx
-from adaptivelr.fitting import excitation
+from adaptivelr.identification import excitation
 
 PLANT, ROWS = random_model(0), 400
 NAMES = {"inputs": ["fuel", "air"], "outputs": ["T1", "T2", "T3"]}

@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 from statespace_cases import pulse_error, random_plant, run, white
 
 from adaptivelr import ExcitationWarning, ModelWarning, fit_statespace, validate
-from adaptivelr.fitting.records import as_records
-from adaptivelr.fitting.scatter import Scatter
+from adaptivelr.records.forms import as_records
+from adaptivelr.records.scatter import Scatter
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -1,0 +1,1 @@
+"""`fit_arx`: an ARX model from a whole log."""

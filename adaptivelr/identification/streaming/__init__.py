@@ -1,0 +1,1 @@
+"""`ARXIdentifier`: an ARX model from a stream, in memory that does not grow."""

@@ -1,0 +1,1 @@
+"""The model classes, with their conversions, responses and files."""
