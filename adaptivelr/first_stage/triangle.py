@@ -30,10 +30,9 @@ def absorb(factor: Array, columns: Sequence[Array]) -> Array:
 
 def with_ridge(factor: Array, roots: Array, first: int) -> Array:
     """`factor` with the penalty ``roots**2`` on the regressors from column `first` on."""
-    penalty = np.zeros_like(factor)
-    np.fill_diagonal(penalty[first : first + len(roots), first:], roots)
-    # The work is proportional to the rows absorbed, so absorb whichever has fewer.
-    filled = factor.any(axis=1)
-    if filled.sum() < len(roots):
-        return absorb(penalty, [factor[filled]])
-    return absorb(factor, [penalty[first : first + len(roots)]])
+    size, count = len(factor), first + len(roots)
+    rows = np.zeros((count, size), factor.dtype, order="F")
+    np.fill_diagonal(rows[first:, first:], roots)
+    (tpqrt,) = get_lapack_funcs(("tpqrt",), (factor,))
+    result = tpqrt(count, min(_PANEL, size), factor, rows, overwrite_b=True)[0]
+    return result * np.copysign(1.0, result.diagonal().real)[:, None]

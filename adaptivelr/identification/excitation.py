@@ -11,8 +11,9 @@ import numpy as np
 from ..checks import Array
 from ..models.arx import ARXModel
 from ..models.base import Model
+from ..records.lags import Terms
 from ..records.records import Records
-from ..records.regression import Terms, standard_factor, thinned
+from ..records.regression import Regression
 
 #: An input is foretold if less than this fraction of its amplitude is left over.
 FORETOLD = 1e-3
@@ -37,7 +38,9 @@ def diagnose(records: Records, model: ARXModel, samples: int, feedthrough: bool)
             f"{samples} usable rows cannot identify {d + 1} coefficients per output; "
             "log more rows or lower the orders"
         )
-    findings = _findings(records, model, max(model.na, model.nb), feedthrough)
+    findings = _findings(
+        records, model, max(model.na, min(model.nb, d // model.ninputs)), feedthrough
+    )
     if not findings and model.stderr is not None:
         channels = np.array([*model.outputs * model.na, *model.inputs * model.nb])
         if names := _listed(channels[np.isinf(model.stderr[:, 0])]):
@@ -80,11 +83,12 @@ def _input_findings(records: Records, model: Model, lags: int, feedthrough: bool
             break
     else:
         return []
-    factor, _, lengths = standard_factor(terms, sample := thinned(rows, width))
-    if len(sample) < len(rows) and factor.diagonal()[-m:].min() < FORETOLD:
-        factor, _, lengths = standard_factor(terms, sample := rows)
-    steps = np.concatenate([np.tile(_steps(s[sample[:2000]]), depth + 1) for s, _ in terms])
-    rounding = steps * np.sqrt(len(sample) / 12) / lengths
+    regression = Regression(records, seen, range(depth + 1), rows)
+    columns = np.r_[regression.y(seen), regression.u(range(depth, -1, -1))]
+    lengths = regression.lengths(columns)
+    factor = regression.factor(columns) / np.where(np.isinf(lengths), np.sqrt(len(rows)), lengths)
+    steps = np.concatenate([np.tile(_steps(s[rows[:2000]]), depth + 1) for s, _ in terms])
+    rounding = steps * np.sqrt(len(rows) / 12) / lengths / regression.units(columns)[1]
     rounding[rounding > _COARSEST] = 0.0
     channels = np.array([*model.outputs * (depth + 1), *model.inputs * (depth + 1)])
     first_input, reasons = (depth + 1) * n, dict[str, list[str]]()
@@ -129,7 +133,7 @@ def _rounded_feedback(factor: Array, rounding: Array, first_input: int, column: 
 
 def _sources(factor: Array, among: range, column: int, limit: float = FORETOLD) -> Array:
     """The columns `among` that matter in foretelling `column`; none if they do not foretell it."""
-    weights = np.linalg.lstsq(factor[:, among], factor[:, column], rcond=1e-6)[0]
+    weights = np.linalg.lstsq(factor[:, among], factor[:, column], rcond=1e-5)[0]
     foretold = np.linalg.norm(factor[:, among] @ weights - factor[:, column]) < limit
     return np.array(among, int)[
         foretold & (np.abs(weights) > 0.05 * np.abs(weights).max(initial=0))

@@ -11,20 +11,18 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..checks import Array
 from ..linalg.source import Source, surely_unstable
 from ..linalg.subspace import Subspace
-from ..models.forecasts import misfit, one_step
+from ..models.forecasts import misfit
 from ..models.statespace import StateSpaceModel
 from ..records.forms import labelled_records
 from ..records.records import Records
 from ..records.rest import with_rest
 from ..records.sampling import oversampling
-from ..validation.correlation import without_spikes
 from .cautions import ModelWarning, instability
 from .excitation import ExcitationWarning, diagnose_signals
-from .structure.delay import holds_up, late_response
-from .structure.predictor import MOST_LAGS, MOST_STATES, long_predictor, long_scatter
+from .structure.dead_time import dead_times
+from .structure.predictor import MOST_LAGS, MOST_STATES, long_predictor, long_regression
 from .structure.states import choose_order
 from .structure.timing import Timing, timing
 
@@ -34,10 +32,7 @@ MOST_ORDER = 400
 #: A second reading of the log is taken if it leaves at most this share of the free run's error.
 BETTER = 0.7
 _CONVINCING = 0.1  # A free run is good if it leaves less than this share of the variance.
-_NO_EFFECT = 4.0  # The strength of an input's coefficients, where chance gives 1.
-_FALSE_ALARMS = 1e-6  # Far below the usual, since a measured log's errors have heavy tails.
-_EARLY = 3  # A late response may begin so many samples before its peak.
-_PROBE = 4, 2 * _EARLY + 1  # The na and nb of the small models that confirm it.
+_EARLY = 3  # A response may begin so many samples before the dead time that is found.
 
 
 class _TooFewRows(ValueError):
@@ -142,7 +137,8 @@ def _shifted(
     feedthrough: bool | None,
 ) -> tuple[StateSpaceModel, Timing]:
     """A model with the inputs' dead times as states, if that is better; else `model` itself."""
-    delays = _dead_times(records, model)
+    delays = dead_times(records) - _EARLY
+    delays[delays < _source(model).subspace.predictor.nb // 2] = 0
     if not delays.any() or (order is not None and order <= delays.sum()):
         return model, found
     shifted, states = records.delayed(delays), order and order - int(delays.sum())
@@ -164,14 +160,16 @@ def _fit(
     labels: dict[str, Any],
 ) -> tuple[StateSpaceModel, Timing]:
     length, records = len(records.y), records.thinned(stride)
-    scatter, lags = long_scatter(records, order or 0)
-    if (rows := len(scatter.rows)) < (order or 0) + 3:
+    regression, lags = long_regression(records, order or 0)
+    if (rows := len(regression.rows)) < (order or 0) + 3:
         raise _TooFewRows(
             f"u and y must have at least {(order or 0) + 3} complete rows that each follow "
-            f"{scatter.lags} more, with no gap, got {rows} such rows among {length}"
+            f"{regression.lags} more, with no gap, got {rows} such rows among {length}"
         )
     found = timing(records, lags)
-    predictor = long_predictor(scatter, found.feedthrough if feedthrough is None else feedthrough)
+    predictor = long_predictor(
+        regression, found.feedthrough if feedthrough is None else feedthrough
+    )
     subspace = Subspace.of(predictor).leading(MOST_STATES if order is None else order)
     if order is None:
         order, unstable = choose_order(subspace, records, may_be_unstable=not found.lead)
@@ -179,7 +177,7 @@ def _fit(
         raise _TooFewRows(f"order must be at most {subspace.most} for these data, got {order}")
     else:
         unstable = not found.lead and surely_unstable(subspace, order)
-    source = Source(subspace.leading(order), not unstable, stride, np.zeros(scatter.m, int))
+    source = Source(subspace.leading(order), not unstable, stride, np.zeros(regression.m, int))
     return StateSpaceModel._from_source(source, labels), found
 
 
@@ -199,25 +197,6 @@ def _noise(model: StateSpaceModel, records: Records) -> float:
 def _source(model: StateSpaceModel) -> Source:
     assert model._source is not None
     return model._source
-
-
-def _dead_times(records: Records, model: StateSpaceModel) -> Array:
-    """For each input, about the dead time before an effect that `model` cannot reach."""
-    predictor, delays = _source(model).subspace.predictor, np.zeros(model.ninputs, int)
-    idle = np.flatnonzero(predictor.strengths(-(-3 * predictor.nb // 4)) < _NO_EFFECT)
-    # A slow input seems to have an early effect whatever its dead time, but then the run is poor.
-    if len(idle) < model.ninputs and misfit(model, records) > _noise(model, records) + _CONVINCING:
-        idle = np.arange(model.ninputs)
-    if len(idle):
-        records = records.opening()
-        errors = (records.y - one_step(model, records)) / records.moments[1][: model.noutputs]
-        errors = without_spikes(errors)
-    for j in idle:
-        alone = replace(records, u=records.u[:, [j]])
-        peak = late_response(alone, errors, predictor.nb - _EARLY, _FALSE_ALARMS) or 0
-        if peak > _EARLY and holds_up(alone, (*_PROBE, peak - _EARLY), (*_PROBE, 1)):
-            delays[j] = peak - _EARLY
-    return delays
 
 
 def _cautions(model: StateSpaceModel, found: Timing, order: int | None) -> Iterator[str]:

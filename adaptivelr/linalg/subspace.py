@@ -51,16 +51,6 @@ class Predictor:
             blocks[: len(outputs), j], blocks[split : split + len(inputs), j] = outputs, inputs
         return blocks.reshape(d, horizon * basis.shape[1])
 
-    def strengths(self, lags: int) -> Array:
-        """For each input, the mean square of its first `lags` coefficients, in standard errors."""
-        (d, m, n), strengths = self.sizes, []
-        white = self.theta @ whitener(self.noise_cov, self.theta.T).T
-        for j in range(m):
-            rows = np.r_[self.na * n + j + m * np.arange(lags), d + j : len(white) : m]
-            scores = np.linalg.solve(triangle(self.error_root[rows].T).T, white[rows])
-            strengths.append(np.mean(scores**2))
-        return np.array(strengths)
-
     def redrawn(self, rng: np.random.Generator) -> "Predictor":
         """The predictor that the same regressors might have given with other noise."""
         n, root = self.theta.shape[1], np.linalg.inv(whitener(self.noise_cov, self.theta.T))

@@ -1,13 +1,17 @@
 """The regressors of an ARX model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array
 
+#: Signals, each with its lags: the columns of a regression, side by side.
+Terms = Sequence[tuple[Array, Sequence[int]]]
+
 CHUNK_ROWS = 8192
+_GATHERED_ROWS = 2048
 
 
 def memory(na: int, nb: int, nk: int) -> int:
@@ -26,6 +30,12 @@ def lagged(signal: Array, lags: ArrayLike, at: Array) -> Array:
     else:
         rows = signal[at[:, None, None] - lags, np.arange(channels)]
     return rows.reshape(len(at), len(lags) * channels)
+
+
+def gather(terms: Terms, rows: Array) -> Iterator[list[Array]]:
+    """The value of each of `terms` at `rows`, a bounded number of rows at a time."""
+    for start in range(0, len(rows), _GATHERED_ROWS):
+        yield [lagged(signal, lags, rows[start : start + _GATHERED_ROWS]) for signal, lags in terms]
 
 
 def regressors(u: Array, y: Array, na: int, nb: int, nk: int | Array, at: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..checks import Array
 from .clock import ages
-from .regression import Terms, unexplained
+from .lags import Terms
 
 _OPENING_VALUES = 1 << 20
 
@@ -28,6 +28,7 @@ class Records:
     inputs: tuple[str, ...] | None
     outputs: tuple[str, ...] | None
     in_seconds: bool = False  # Whether `dt` and `time` are known to be.
+    own_offsets: bool = False  # Whether each record has its own, or all share one.
 
     @cached_property
     def complete_before(self) -> Array:
@@ -77,6 +78,10 @@ class Records:
         edges = [*np.flatnonzero(self.age == 0), len(self.age)]
         return [slice(*pair) for pair in itertools.pairwise(edges)]
 
+    def groups(self, rows: Array) -> Array:
+        """For each of `rows`, a number that it shares with the rows of the same offset."""
+        return np.searchsorted(np.flatnonzero(self.age == 0), rows, "right") * self.own_offsets
+
     def usable(self, terms: Terms) -> Array:
         """The rows for which all `terms` lie within the record and none is missing."""
         usable = self.age >= max(max(lags, default=0) for _, lags in terms)
@@ -85,12 +90,6 @@ class Records:
             for lag in lags if holes.any() else ():
                 usable &= ~np.roll(holes, lag)
         return np.flatnonzero(usable)
-
-    def innovations(self, terms: Terms) -> Array:
-        """The part of the last of `terms` that the others leave open; NaN in unusable rows."""
-        rows, values = self.usable(terms), np.full(terms[-1][0].shape, np.nan)
-        values[rows] = unexplained(terms, rows)
-        return values
 
     def opening(self) -> Records:
         """The first rows of a long log: enough for a check that need not see them all."""

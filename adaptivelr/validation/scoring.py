@@ -21,6 +21,7 @@ from ..models.base import Model
 from ..plots.forecasts import Panel, plot_comparison
 from ..records.forms import as_records
 from ..records.records import Records
+from ..records.regression import Regression
 from .correlation import Correlation, correlations, without_spikes
 
 if TYPE_CHECKING:
@@ -249,7 +250,8 @@ def _fed_back(
     """
     u, m = records.u, model.ninputs
     past = range(1, max(min(lags, len(u) // (20 * m), 200 // m), 1) + 1)
-    news = records.innovations([(u, past), (u, [0])])
+    own = Regression(records, [], [0, *past])
+    news = own.unexplained(own.u(past), own.u([0]))
     errors = without_spikes(residuals[: len(u)])
     _, cross = correlations(errors, news, records.age, lags, level)
     return _chosen(model.inputs, cross._beyond_chance(cross.lags <= 0).any(axis=0))

@@ -8,7 +8,7 @@ from statespace_cases import pulse_error, random_plant, run, white
 
 from adaptivelr import ExcitationWarning, ModelWarning, fit_statespace, validate
 from adaptivelr.records.forms import as_records
-from adaptivelr.records.scatter import Scatter
+from adaptivelr.records.regression import Regression
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -89,13 +89,13 @@ def test_holes_gaps_and_separate_records_cost_only_their_rows():
 def test_the_scatter_is_that_of_the_rows_written_out():
     y = Y[:90].copy()
     y[[20, 21, 60], 1] = np.nan
-    scatter = Scatter(as_records([U[:40], U[40:90]], [y[:40], y[40:]]), 3)
+    regression = Regression(as_records([U[:40], U[40:90]], [y[:40], y[40:]]), range(4), range(4))
     both = np.hstack([y, U[:90]])
     rows = np.array([both[k - 3 : k + 1][::-1].ravel() for k in [*range(3, 40), *range(43, 90)]])
-    rows, columns = rows[~np.isnan(rows).any(axis=1)], scatter.both(range(4))
-    means, scales = scatter.units(columns)
+    rows, columns = rows[~np.isnan(rows).any(axis=1)], regression.both(range(4))
+    means, scales = regression.units(columns)
     assert_allclose(means, rows.mean(axis=0))
-    found = scatter.matrix(columns) * np.outer(scales, scales)
+    found = regression.matrix(columns) * np.outer(scales, scales)
     assert_allclose(found, np.cov(rows.T) * (len(rows) - 1), atol=1e-7)
 
 

@@ -17,9 +17,8 @@ from ...estimation import LowRankIdentifier
 from ...estimation.identifier import MOST_COLUMNS, Rank
 from ...models.arx import ARXModel
 from ...records.forms import joined, labelled_records
-from ...records.lags import CHUNK_ROWS, memory
+from ...records.lags import CHUNK_ROWS, gather, memory
 from ...records.records import Records
-from ...records.regression import arx_terms, gather
 from ...records.rest import with_rest
 from ..cautions import ModelWarning, at_the_edge, instability, order_lists
 from ..excitation import ExcitationWarning, diagnose
@@ -67,7 +66,7 @@ def fit_arx(
     na, nb, nk : int or iterable of int, optional
         The orders and the delay, as in `ARXModel`, or the values to choose from. Those left out
         are chosen from the data, with nk at least 1 and a stable model preferred; see
-        `ARXModel.candidates`. All inputs share nb and nk.
+        `ARXModel.candidates`. With nb and nk both left out, each input may get its own delay.
     dt : float, optional
         The sample time. By default it is the step of the time index, or 1.0 if there is none.
     rank : "auto", int or WeightedNuclearNorm
@@ -117,13 +116,16 @@ def fit_arx(
         )
     if instruments is None and (regularise or len(given) < 3):
         records = with_rest(records)
-    table = None if len(given) == 3 else _search(records, choices, rank)
+    table, later = None, np.zeros(records.u.shape[1], int)
+    if len(given) < 3:
+        table, later = _search(records, choices, rank)
     orders = given if table is None else best_orders(table)
+    refit = functools.partial(_least_squares, records, later, rank, regularise, labels)
     with tqdm(
         total=len(records.y), unit="row", unit_scale=True, delay=1, disable=not progress
     ) as bar:
         if instruments is None:
-            model, samples = _least_squares(records, orders, rank, regularise, labels, bar)
+            model, samples = refit(orders, bar=bar)
         else:
             signals = joined("instruments", instruments, len(records.y))
             model, samples = _instrumental(records, signals, orders, rank, labels, bar)
@@ -132,14 +134,11 @@ def fit_arx(
             f"u and y must have at least 2 complete rows that each follow {memory(*orders)} more, "
             f"with no gap, got {samples} such rows among {len(records.y)}"
         )
-    found = Timing() if table is None else timing(records, max(memory(*orders), 2))
+    found = Timing() if table is None else timing(records.delayed(later), max(memory(*orders), 2))
     if problem := diagnose(records, model, samples, found.clear or model.nk == 0):
         warnings.warn(problem, ExcitationWarning, stacklevel=2)
     cautions = [*order_lists(na, nb, nk, model.ninputs, orders[1:])]
     if table is not None:
-        refit = functools.partial(
-            _least_squares, records, rank=rank, regularise=regularise, labels=labels
-        )
         model, table = stable_choice(model, table, lambda o: refit(o)[0], records, found)
         cautions += found.cautions() if nk is None else []
         free = choices == (None, None, None) and rank == "auto" and not problem
@@ -149,6 +148,8 @@ def fit_arx(
             cautions.append(caution)
         elif not found.lead:
             cautions += at_the_edge(table, choices)
+    if table is not None:
+        table[:, 1] += later.max()
     model._set(_origin=dataclasses.replace(model._origin, candidates=table))
     for caution in [*cautions, *instability(model)]:
         warnings.warn(caution, ModelWarning, stacklevel=2)
@@ -165,15 +166,17 @@ def _choices(name: str, order: Order, least: int) -> list[int] | None:
     return sorted(values)
 
 
-def _search(records: Records, choices: Sequence[list[int] | None], rank: Rank) -> Array:
-    """The table of candidates, less those with too few regressors for a given `rank`."""
-    table = compare_orders(_combined(records, rank), *choices)
+def _search(
+    records: Records, choices: Sequence[list[int] | None], rank: Rank
+) -> tuple[Array, Array]:
+    """`compare_orders`, less the candidates with too few regressors for a given `rank`."""
+    table, later = compare_orders(_combined(records, rank), *choices)
     if isinstance(rank, int | np.integer):
         roomy = table[:, :2] @ [records.y.shape[1], records.u.shape[1]] >= rank
         if roomy.any() and not roomy.all():
             table = table[roomy]
             table[:, -1] -= np.nan_to_num(table[0, -1])
-    return table
+    return table, later
 
 
 def _combined(records: Records, rank: Rank) -> Records:
@@ -191,14 +194,17 @@ def _combined(records: Records, rank: Rank) -> Records:
 
 def _least_squares(
     records: Records,
-    orders: Sequence[int],
+    later: Array,
     rank: Rank,
     regularise: bool,
     labels: dict[str, Any],
+    orders: Sequence[int],
     bar: tqdm | None = None,
 ) -> tuple[ARXModel, int]:
     (na, nb, nk), n, m = orders, records.y.shape[1], records.u.shape[1]
-    identifier = ARXIdentifier(n, m, na, nb, nk, rank=rank, regularise=regularise, **labels)
+    identifier = ARXIdentifier(
+        n, m, na, nb, [*nk + later], rank=rank, regularise=regularise, **labels
+    )
     for span in records.spans():
         identifier.new_record()
         for start in range(span.start, span.stop, CHUNK_ROWS):
@@ -221,7 +227,8 @@ def _instrumental(
     d, channels = na * n + nb * m, signals.shape[1]
     # The oldest regressors answer to instruments that are older still.
     lags = range(nk + max(na, nb) + max(10, math.ceil(2 * d / channels)))
-    terms = [*arx_terms(records.u, records.y, na, nb, nk), (signals, lags)]
+    terms = [(records.y, range(1, na + 1)), (records.u, range(nk, nk + nb))]
+    terms += [(records.y, range(1)), (signals, lags)]
     identifier = LowRankIdentifier(
         d, n, rank, offset=True, first_stage="iv", instruments=len(lags) * channels
     )

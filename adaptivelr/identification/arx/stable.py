@@ -12,10 +12,8 @@ from ...models.arx import ARXModel
 from ...models.forecasts import misfit
 from ...records.records import Records
 from ..cautions import STABLE_RADIUS, radius
+from ..structure.orders import CLOSE_CALL
 from ..structure.timing import Timing
-
-#: An excess in the criterion below which the data do not tell two candidates apart.
-CLOSE_CALL = 10.0
 
 _RUNNERS_UP = 4
 

@@ -15,7 +15,7 @@ from ...first_stage import LeastSquares
 from ...rank import Rank
 from ...records.clock import ages
 from ..structure.combinations import FEW_OUTPUTS, Combinations, fewest_for, find_combinations
-from ..structure.dead_time import likely_delays
+from ..structure.dead_time import choose_delays
 from ..structure.layout import Layout
 from ..structure.prior import Posterior, Prior
 from .record import Record
@@ -32,11 +32,6 @@ _REGRESSORS_PER_ROW, _LAGS_PER_ROW = 0.6, 0.25
 #: One lag cannot tell sensor noise from dynamics.
 _FEWEST_LAGS = 2
 MOST_COMBINATIONS = 200
-#: The log odds that each distinct dead time must earn, since one that is too long hides a
-#: response while one that is too short does no harm; and those that overturn a long record's.
-_DELAY_COST, _OVERTURN = 5.0, 30.0
-#: The scan errs by a few samples where a response starts gently, so its answer is nudged so often.
-_NUDGES = 3
 #: The rows after the first dead time that are not learnt from, in case the plant was not at rest.
 _UNSETTLED = 2
 #: The rows before the first choice.
@@ -150,35 +145,17 @@ class Search:
         count = min(seen, self.capacity)
         tried: dict[tuple[int, ...], Posterior] = {}
 
-        def likeliest(options: list[Array]) -> Array:
-            """The first of `options` is the one in force. All are judged on the same rows."""
-            options = list({tuple(delays): delays for delays in options}.values())
-            if len(options) == 1:
-                return options[0]
+        def judge(options: list[Array]) -> list[Posterior]:
             rows = count - max(self._skipped(seen, delays) for delays in options)
-            scores = []
             for delays in options:
                 if (rows, *delays) not in tried:
                     other = replace(layout, delays=delays)
                     evidence = self._regression(record, other, rows, 1.0).evidence()
                     tried[rows, *delays] = Prior(evidence, other).tuned()
-                distinct = len(set(delays - self.nk) - {0})
-                scores.append(tried[rows, *delays].likelihood - _DELAY_COST * distinct)
-            scores[0] += 1.0 if fresh else _OVERTURN + max(tried[rows, *options[0]].support, 0)
-            return options[int(np.argmax(scores))]
+            return [tried[rows, *delays] for delays in options]
 
         least, most = replace(layout, delays=self.nk), min(MOST_DELAY, count // 2 - 4)
-        scanned = [self.nk + more for more in likely_delays(record.u, record.y, at, least, most)]
-        delays = likeliest([layout.delays, self.nk, *scanned])
-        for _ in range(_NUDGES if (delays != layout.delays).any() else int(fresh)):
-            if (delays == self.nk).all():
-                break
-            later = np.minimum(delays + 1, self.nk + max(most, 0))
-            nearby = likeliest([delays, np.maximum(delays - 1, self.nk), later])
-            if (nearby == delays).all():
-                break
-            delays = nearby
-        return delays
+        return choose_delays(record.u, record.y, at, least, most, layout.delays, judge, not fresh)
 
     def _skipped(self, seen: int, delays: Array) -> int:
         """The first rows, which lean too much on the guess that the plant was at rest before."""

@@ -19,50 +19,66 @@ import numpy as np
 from ...checks import Array
 from ...estimation.identifier import MOST_COLUMNS
 from ...records.records import Records
-from ...records.regression import Terms, arx_terms, standard_factor, thinned
-from .delay import holds_up, late_response
+from ...records.regression import LOAD, Regression
+from .dead_time import dead_times
 
 MOST_NA = 10
 MOST_NB = 20
-#: Input lags up to this one are always searched. Later ones need a sign of a response there.
+#: Input lags up to this one are always searched, and as many about a longer dead time.
 NEAR_LAGS = 30
+#: An excess in the criterion below which the data do not tell two candidates apart.
+CLOSE_CALL = 10.0
 
 _SIDE_COLUMNS = 320  # The search's share of columns for past outputs, and for past inputs.
-_EXACT = 1e-13  # An unexplained share of variance that counts as none.
+_EXACT = 100 * LOAD  # An unexplained share of variance that counts as none.
 _LAG_CHARGE = 1.5
 _ROWS_PER_LAG = 8
 
 Choices = Sequence[int] | None
 
 
-def compare_orders(records: Records, nas: Choices, nbs: Choices, nks: Choices) -> Array:
-    """Rows of na, nb, nk, rank and criterion, best first. None leaves an order to the data."""
+def compare_orders(
+    records: Records, nas: Choices, nbs: Choices, nks: Choices
+) -> tuple[Array, Array]:
+    """Rows of na, nb, nk, rank and criterion, best first; and how much later each input acts.
+
+    None leaves an order to the data. Only with nb and nk both left may the inputs differ.
+    """
     n, m, reach = records.y.shape[1], records.u.shape[1], records.reach(_ROWS_PER_LAG)
+    alike, may_differ = np.zeros(m, int), nbs is None
     if nas is None:
         nas = range(min(MOST_NA, reach, max(_SIDE_COLUMNS // n, 2)) + 1)
     window = min(NEAR_LAGS, reach, max(_SIDE_COLUMNS // m, 4))
-    if nbs is None:
-        nbs, longest = range(1, min(MOST_NB, window) + 1), 1
-    else:
-        longest = max(nbs)
+    longest = 1 if nbs is None else max(nbs)
+    nbs = nbs or range(1, min(MOST_NB, window) + 1)
     if nks is not None:
-        return _compare(records, nas, nbs, nks, {nk + i for nk in nks for i in range(max(nbs))})
-    lags = set(range(1, window + longest))
-    table = _compare(records, nas, nbs, sorted(lags), lags)
-    near, edge = best_orders(table), max(lags)
-    opening = records.opening()
-    errors = opening.innovations(arx_terms(opening.u, opening.y, *near))
-    peak = late_response(opening, errors, edge - 2)
-    if peak is None and sum(near[1:]) > edge:  # The response may straddle the last lag.
-        peak = edge
-    if peak is None or peak > records.last_move:
-        return table
-    farthest = int(min(peak + window // 2 + longest, records.last_move))
-    lags |= set(range(max(peak - window // 2, 1), farthest + 1))
-    if not len(records.usable([(records.y, range(max(nas) + 1)), (records.u, sorted(lags))])):
-        return table
-    wider = _compare(records, nas, nbs, sorted(lags), lags)
-    return wider if holds_up(records, best_orders(wider), near) else table
+        lags = sorted({nk + i for nk in nks for i in range(max(nbs))})
+        return _ranked(_compare(records, nas, nbs, nks, lags)), alike
+
+    near, delays = range(1, window + longest), dead_times(records)
+
+    def about(delay: int) -> list[int]:
+        late = range(max(delay - window // 2, 1), delay + window // 2 + longest + 1)
+        return sorted({*near, *(late if delay > window // 2 else ())})
+
+    lags, later = about(int(delays.min())), delays - delays.min()
+    shifted, past = records.delayed(later), (records.y, range(max(nas) + 1))
+    rows = records.usable([past, (records.u, lags), (shifted.u, lags)])
+    if not len(rows):
+        lags = [*near]
+    elif later.any() and may_differ:
+        shared, own = (_compare(each, nas, nbs, lags, lags, rows) for each in (records, shifted))
+        if own[:, -1].min() + CLOSE_CALL * np.count_nonzero(later) < shared[:, -1].min():
+            return _ranked(own), later
+    return _ranked(_compare(records, nas, nbs, lags, lags)), alike
+
+
+def best_lags(regression: Regression) -> int:
+    """The best of the candidates in a `regression` that have na = nb and nk = 1."""
+    lags, width = np.arange(1, regression.lags + 1), regression.n + regression.m
+    factor = regression.factor(np.r_[regression.both(lags), regression.y([0])])
+    shares = _unexplained(factor[:, : -regression.n], _basis(factor[:, -regression.n :]), width)
+    return int(lags[_scores(shares, width * lags, lags * 0, len(regression.rows))[1].argmin()])
 
 
 def best_orders(table: Array) -> list[int]:
@@ -71,19 +87,21 @@ def best_orders(table: Array) -> list[int]:
 
 
 def _compare(
-    records: Records, nas: Sequence[int], nbs: Sequence[int], nks: Sequence[int], lags: set[int]
+    records: Records,
+    nas: Sequence[int],
+    nbs: Sequence[int],
+    nks: Sequence[int],
+    lags: list[int],
+    rows: Array | None = None,
 ) -> Array:
     """Score, on the same rows, every candidate whose input lags are among `lags`."""
-    n, m, order = records.y.shape[1], records.u.shape[1], sorted(lags)
-    terms: Terms = [(records.y, range(1, max(nas) + 1)), (records.u, order), (records.y, [0])]
-    past, width = max(nas) * n, max(nas) * n + len(order) * m + n
+    n, m, own = records.y.shape[1], records.u.shape[1], range(max(nas) + 1)
+    past, width = max(nas) * n, len(own) * n + len(lags) * m
     if width > MOST_COLUMNS:
         raise ValueError(f"na, nb and nk must span at most {MOST_COLUMNS} columns, got {width}")
-    rows = thinned(records.usable(terms), width)
-    factor = standard_factor(terms, rows)[0]
-    # In an orthonormal basis of the outputs, the residual scatter has the eigenvalues 1 - ρ².
-    basis, sizes, _ = np.linalg.svd(factor[:, -n:], full_matrices=False)
-    outputs = basis[:, : max(np.count_nonzero(sizes > 1e-6), 1)]
+    regression = Regression(records, own, lags, rows)
+    factor = regression.factor(np.r_[regression.y(own[1:]), regression.u(lags), regression.y([0])])
+    outputs, rows = _basis(factor[:, -n:]), regression.rows
     tables = []
     for na in nas:
         rest = _triangle(factor[na * n :, past:-n], outputs[na * n :])
@@ -91,12 +109,21 @@ def _compare(
             run = next(count for count in itertools.count() if nk + count not in lags)
             counts = np.array([nb for nb in nbs if nb <= run])
             if len(counts):
-                first = order.index(nk) * m
+                first = lags.index(nk) * m
                 inputs = rest[:, first : first + counts.max() * m]
-                shares = _unexplained(inputs, rest[:, len(order) * m :], m)[counts - 1]
+                shares = _unexplained(inputs, rest[:, len(lags) * m :], m)[counts - 1]
                 ranks, scores = _scores(shares, na * n + counts * m, na + counts, len(rows))
                 tables.append(np.column_stack(np.broadcast_arrays(na, counts, nk, ranks, scores)))
-    table = np.vstack(tables)
+    return np.vstack(tables)
+
+
+def _basis(outputs: Array) -> Array:
+    """An orthonormal basis of the outputs, in which the residual scatter has eigenvalues 1 - ρ²."""
+    basis, sizes, _ = np.linalg.svd(outputs, full_matrices=False)
+    return basis[:, : max(np.count_nonzero(sizes > 1e-5 * sizes[0]), 1)]
+
+
+def _ranked(table: Array) -> Array:
     # Where the rows are too few to judge any candidate, the smallest that has a past wins.
     table = table[
         np.lexsort((table[:, 2], table[:, 1], table[:, 0], table[:, 0] == 0, table[:, 4]))

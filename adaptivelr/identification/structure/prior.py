@@ -17,11 +17,13 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy.linalg.lapack import dtpqrt, dtrtri
+from scipy.linalg.lapack import dtrtri
 
 from ...checks import Array
 from ...first_stage import Evidence
 from ...first_stage.givens import ROUNDING
+from ...first_stage.triangle import with_ridge
+from ...records.regression import Regression
 from .layout import Layout
 
 _DECAYS = np.array([0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.77, 0.83, 0.88, 0.92, 0.96, 1])
@@ -84,6 +86,16 @@ class Prior:
         sizes = [changes + 1e-12 * energies[d:]] * layout.na + [inputs] * layout.nb
         self._sizes = np.concatenate(sizes) / self._samples
 
+    @classmethod
+    def of(cls, regression: Regression, na: int, u_lags: range) -> "Prior":
+        """For the outputs of a `regression`, on `na` lags of their own and on these of u."""
+        columns = np.r_[regression.y(range(1, na + 1)), regression.u(u_lags), regression.y([0])]
+        moving = np.isfinite(regression.lengths(columns))
+        factor, rows = np.pad(regression.factor(columns) * moving, (1, 0)), len(regression.rows)
+        factor[0, 0] = np.sqrt(rows)
+        layout = Layout(regression.n, na, len(u_lags), np.full(regression.m, u_lags[0]))
+        return cls(Evidence(factor, layout.d, 1, rows), layout)
+
     def tuned(self, start: Posterior | None = None, own_past: bool = False) -> Posterior:
         """The posterior under the most likely prior."""
         layout, split = self._layout, self._split
@@ -106,7 +118,7 @@ class Prior:
         """The posterior under a prior of these `variances`."""
         d, split, samples, outputs = self._d, self._split, self._samples, self._outputs
         variances = np.minimum(np.maximum(variances, self._limits[0]), self._limits[1])
-        factor = with_prior(self._data, variances)
+        factor = with_ridge(self._data, variances**-0.5, 0)
         inverse = dtrtri(factor[:d, :d])[0]
         theta, targets = inverse @ factor[:d, d:], np.square(factor[:, d:])
         rests = targets[d:].sum(axis=0) + self._floors
@@ -167,17 +179,6 @@ class Prior:
             likelihood=plain.likelihood + (samples * np.log(rests / left).sum() - volume) / 2,
             squares=squares,
         )
-
-
-def with_prior(data: Array, variances: Array) -> Array:
-    """The triangular factor `data` with a prior of these `variances` on its leading columns.
-
-    Unlike `with_ridge`, it tells LAPACK that the rows are triangular, as every round calls it.
-    """
-    rows = np.zeros((len(variances), len(data)), order="F")
-    np.fill_diagonal(rows, variances**-0.5)
-    factor = dtpqrt(len(rows), min(16, len(data)), data, rows, overwrite_b=True)[0]
-    return factor * np.copysign(1.0, factor.diagonal())[:, None]
 
 
 def _fading(squares: Array, determined: Array, lags: int) -> Array:

@@ -18,8 +18,8 @@ from ...linalg.source import surely_unstable
 from ...linalg.stability import mirrored
 from ...linalg.subspace import Subspace
 from ...records.clock import runs
+from ...records.lags import gather
 from ...records.records import Records, incomplete
-from ...records.regression import gather
 
 _PATIENCE = 4  # The search goes so many orders beyond the best, and beyond the significant states.
 _EXACT = 1e-9  # An unexplained share of an output's variance that counts as none.

@@ -14,7 +14,7 @@ import numpy as np
 from ...checks import Array
 from ...linalg.form import triangle
 from ...records.records import Records
-from ...records.scatter import Scatter, log_volumes
+from ...records.regression import Regression, log_volumes
 from .predictor import MOST_LAGS, long_subspace
 from .states import by_prediction
 
@@ -65,12 +65,12 @@ def timing(records: Records, lags: int) -> Timing:
     lags = max(min(lags, MOST_LAGS, room * 2 // 3, records.reach(4 * (n + m))), 1)
     # The outputs that are predicted are those at lag `now`, so the lower lags lie ahead.
     now = max(min(LONGEST_LEAD, room - lags), 0)
-    scatter = Scatter(records, now + lags)
-    rows, known, counts = len(scatter.rows), lags * (n + m), np.arange(now + 2)
+    regression = Regression(records, range(now + lags + 1), range(now + lags + 1))
+    rows, known, counts = len(regression.rows), lags * (n + m), np.arange(now + 2)
     if rows < 1.5 * (known + (now + 1) * m + n):
         return Timing()
-    past = scatter.both(range(now + 1, now + lags + 1))
-    factor = scatter.factor(np.r_[past, scatter.u(range(now, -1, -1)), scatter.y([now])])
+    past = regression.both(range(now + 1, now + lags + 1))
+    factor = regression.factor(np.r_[past, regression.u(range(now, -1, -1)), regression.y([now])])
     gains = -log_volumes(factor, n, known + m * counts)
     gains -= gains[0] + counts * m * n * math.log(rows) / rows
     lead, enough = int(gains.argmax()) - 1, _CLEAR * min(n, m)
@@ -78,29 +78,29 @@ def timing(records: Records, lags: int) -> Timing:
     held = bool((np.mean(records.u[1:] == records.u[:-1], axis=0) > _HELD).any())
 
     if gains.max() - max(gains[:2]) > enough:
-        evidence = _fed_back(scatter, now, lead, held)
+        evidence = _fed_back(regression, now, lead, held)
         if evidence > math.log(rows) or _held_by_feedback(records, lead):
             return Timing(feedback=True)
         return Timing(False, within, clear, lead)
     # It takes stronger evidence of feedback to explain away a stronger effect.
-    if _fed_back(scatter, now, 0, held) > (math.log(rows) if clear else _LIKELY):
+    if _fed_back(regression, now, 0, held) > (math.log(rows) if clear else _LIKELY):
         return Timing(feedback=True)
-    if within and not held and _like_a_controller(scatter, now):
+    if within and not held and _like_a_controller(regression, now):
         return Timing(feedback=True)
     return Timing(False, within, clear)
 
 
-def _fed_back(scatter: Scatter, now: int, lead: int, held: bool) -> float:
+def _fed_back(regression: Regression, now: int, lead: int, held: bool) -> float:
     """How well the plant's state at lag `now` foretells the inputs `lead` rows later.
 
     This is the gain over the inputs' own past, for each coefficient. Chance gives about 1. With
     no process noise the state follows from that past, and only saves lags of it. That counts too,
     unless an input is `held`, which takes many lags to describe for a reason of its own.
     """
-    m, n, rows = scatter.m, scatter.n, len(scatter.rows)
-    outputs = scatter.y(range(now + 1, scatter.lags + 1))
-    own = scatter.u(range(now - lead + 1, scatter.lags + 1))
-    factor = scatter.factor(np.r_[outputs, own, scatter.u([now - lead]), scatter.y([now])])
+    m, n, rows = regression.m, regression.n, len(regression.rows)
+    outputs = regression.y(range(now + 1, regression.lags + 1))
+    own = regression.u(range(now - lead + 1, regression.lags + 1))
+    factor = regression.factor(np.r_[outputs, own, regression.u([now - lead]), regression.y([now])])
     theta = np.linalg.solve(factor[:-n, :-n], factor[:-n, -n:])
     state, inputs = factor[:, : -m - n] @ theta[:-m], factor[:, len(outputs) : -n]
     counts = np.arange(len(own) * held, len(own) + 1, m)
@@ -108,24 +108,26 @@ def _fed_back(scatter: Scatter, now: int, lead: int, held: bool) -> float:
     return (_least_bic(inputs, m, counts, rows)[0] - with_state) / (n * m) + math.log(rows)
 
 
-def _like_a_controller(scatter: Scatter, now: int) -> bool:
+def _like_a_controller(regression: Regression, now: int) -> bool:
     """Whether the relation within the sample could be that of a P or PI controller.
 
     With little dither, Granger's test has nothing to go on. But such an input is not white, and
     the outputs and one lag of both tell all there is to tell of it. The sign is that of negative
     feedback, too: it opposes the response one sample later.
     """
-    m, n, rows = scatter.m, scatter.n, len(scatter.rows)
-    earlier = range(now + 1, scatter.lags + 1)
+    m, n, rows = regression.m, regression.n, len(regression.rows)
+    earlier = range(now + 1, regression.lags + 1)
     counts = np.arange(len(earlier) + 1)
-    own = scatter.factor(np.r_[scatter.u(earlier), scatter.u([now])])
-    law = scatter.factor(np.r_[scatter.y([now]), scatter.both(earlier), scatter.u([now])])
+    own = regression.factor(np.r_[regression.u(earlier), regression.u([now])])
+    law = regression.factor(
+        np.r_[regression.y([now]), regression.both(earlier), regression.u([now])]
+    )
     if _least_bic(own, m, m * counts, rows)[1] == 0:
         return False
     if _least_bic(law, m, n + (n + m) * counts, rows)[1] > 1:
         return False
-    past = scatter.both(earlier)
-    factor, d = scatter.factor(np.r_[past, scatter.u([now]), scatter.y([now])]), len(past)
+    past = regression.both(earlier)
+    factor, d = regression.factor(np.r_[past, regression.u([now]), regression.y([now])]), len(past)
     response = np.linalg.solve(factor[:d, :d], factor[:d, -n:])[n : n + m]
     return bool(np.sum(factor[d:-n, d:-n] @ response * factor[d:-n, -n:]) < 0)
 
