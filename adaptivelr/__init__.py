@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from .validation.bands import plot_bode, plot_step
     from .validation.scoring import Validation, validate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ARXIdentifier",
