@@ -21,27 +21,40 @@ from plants import ARXPlant, random_low_rank_model
 
 DATA = Path(__file__).parents[1] / "data"
 WIDE = random_low_rank_model(12, 2, 2, seed=0)
+MIMO = ARXModel([-0.7 * np.eye(3)], [[[1, 0], [0, 1], [1, 1]]])
 
 #: For each sample: its plant, its reference, and the phase in which it was saved.
-VERSION_1 = {
-    "one_step": (LAG, 2.0, "probing"),
-    "probing": (LAG, 2.0, "probing"),
-    "delay": (ARXModel([], [1.0, 0.5], nk=3, offset=4), 2.0, "adaptive"),
-    "mimo": (ARXModel([-0.7 * np.eye(3)], [[[1, 0], [0, 1], [1, 1]]]), [1.0, 2, 3], "adaptive"),
-    "manual": (LAG, 2.0, "manual"),
-    "initial_model": (UNSTABLE, 2.0, "initial model"),
-    "fallback": (UNSTABLE, 2.0, "fallback"),
+SAMPLES = {
+    "v1_one_step": (LAG, 2.0, "probing"),
+    "v1_probing": (LAG, 2.0, "probing"),
+    "v1_delay": (ARXModel([], [1.0, 0.5], nk=3, offset=4), 2.0, "adaptive"),
+    "v1_mimo": (MIMO, [1.0, 2, 3], "adaptive"),
+    "v1_manual": (LAG, 2.0, "manual"),
+    "v1_initial_model": (UNSTABLE, 2.0, "initial model"),
+    "v1_fallback": (UNSTABLE, 2.0, "fallback"),
+    "v2_probing": (LAG, 2.0, "probing"),
+    "v2_fallback": (UNSTABLE, 2.0, "fallback"),
+    "v2_initial_model": (UNSTABLE, 2.0, "initial model"),
+    "v2_after_initial_model": (UNSTABLE, 2.0, "adaptive"),
+    "v2_mimo": (MIMO, [1.0, 2, 3], "adaptive"),
+    "v2_last_good_law": (LAG, 2.0, "last good law"),
+    "v2_manual": (LAG, 2.0, "manual"),
+    "v2_frozen": (LAG, 2.0, "frozen"),
+    "v2_predictive": (ARXModel([-0.8], [[[0.4, 0.3]]]), 2.0, "adaptive"),
 }
 
 
-@pytest.mark.parametrize("name", VERSION_1)
-def test_a_version_1_checkpoint_keeps_what_it_learnt_and_goes_on_without_a_bump(name):
-    """The runs are those of the release that saved them, up to the file and 100 samples beyond."""
-    model, reference, phase = VERSION_1[name]
-    with np.load(DATA / "regulator_v1_runs.npz") as runs:
+@pytest.mark.parametrize("sample", SAMPLES)
+def test_an_older_checkpoint_keeps_what_it_learnt_and_goes_on_without_a_bump(sample):
+    """The runs are those of the release that saved them, up to the file and 100 samples beyond.
+
+    In them a measured disturbance follows the inputs.
+    """
+    (model, reference, phase), (version, name) = SAMPLES[sample], sample.split("_", 1)
+    with np.load(DATA / f"regulator_{version}_runs.npz") as runs:
         u, y, learnt = (runs.get(f"{name}.{key}") for key in ("u", "y", "first_stage"))
     fallback = stabiliser if name == "fallback" else None
-    regulator = SelfTuningRegulator.load(DATA / f"regulator_v1_{name}.npz", fallback=fallback)
+    regulator = SelfTuningRegulator.load(DATA / f"regulator_{sample}.npz", fallback=fallback)
     saved, events = len(u) - 100, len(regulator.events)
     assert (regulator.status.phase, regulator.status.steps) == (phase, saved)
     if learnt is not None:
@@ -49,10 +62,12 @@ def test_a_version_1_checkpoint_keeps_what_it_learnt_and_goes_on_without_a_bump(
 
     plant = ARXPlant(model, NOISE)
     plant.reset(0)
-    new_u, new_y = list(u[:saved]), [y[0], *(plant.step(row) for row in u[:saved])]
-    for _ in range(99):
-        new_u.append(regulator.step(new_y[-1], reference))
-        new_y.append(plant.step(new_u[-1]))
+    new_y = [y[0], *(plant.step(row) for row in u[:saved])]
+    u, disturbances = np.hsplit(u, [regulator.ninputs])
+    new_u = list(u[:saved])
+    for d in disturbances[saved:-1]:
+        new_u.append(regulator.step(new_y[-1], reference, disturbance=d if d.size else None))
+        new_y.append(plant.step(np.append(new_u[-1], d)))
     errors = [np.abs(np.array(x) - reference) for x in (y, new_y)]
     moves = [np.abs(np.diff(x[saved - 1 : saved + 10], axis=0)).max() for x in (u, new_u)]
     assert moves[1] < 1.5 * moves[0] + NOISE
