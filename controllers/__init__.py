@@ -7,9 +7,11 @@ from .design.minimum_variance import MinimumVariance
 from .design.plan import Plan, Situation
 from .design.predictive.design import Predictive
 from .design.problem import Problem
+from .pid import PID
 from .regulator import SelfTuningRegulator
 
 __all__ = [
+    "PID",
     "Design",
     "DiminishingDither",
     "Law",
