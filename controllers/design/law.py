@@ -47,7 +47,8 @@ class Law:
     Make one with `state_feedback` or `linear_quadratic`, which fill in the rest: `metric` prices
     a departure from the law where a limit binds, `target` moves the steady state inside the
     limits, `integral` tells whether the law acts on the load estimate, and `planner` is what
-    `planned_by` was given.
+    `planned_by` was given. `weights` are Q and the sum of the weights on the input, by which
+    `SelfTuningRegulator.freeze` judges a law with fewer states.
     """
 
     gain: Array
@@ -55,6 +56,7 @@ class Law:
     target: Target
     integral: bool = True
     planner: Callable[[Situation], Plan] | None = None
+    weights: tuple[Array, Array] | None = None
 
     @classmethod
     def linear_quadratic(
@@ -78,7 +80,8 @@ class Law:
         """
         Q = output_weight(Q, len(problem.C))
         R, moves = (input_weight(*pair, problem) for pair in (("R", R), ("moves", moves)))
-        return cls(*optimal_gains(problem, Q, *problem.input_costs(Q, R, moves)), integral)
+        gains = optimal_gains(problem, Q, *problem.input_costs(Q, R, moves))
+        return cls(*gains, integral, weights=(Q, R + moves))
 
     @classmethod
     def state_feedback(cls, problem: Problem, K: ArrayLike) -> Law:

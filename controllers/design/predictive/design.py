@@ -117,7 +117,7 @@ class Predictive:
         tracked = tracking * (Q if Q.ndim == 1 else Q.diagonal()) > 0
         limits = self._limits(len(p.C))
         planner = Planner(optimum, self.horizon, limits, tracked, effort + p.energy(Q))
-        return Law(*optimum.gains()).planned_by(planner)
+        return Law(*optimum.gains(), weights=(Q, R + moves)).planned_by(planner)
 
     def _limits(self, size: int) -> Array:
         """`y_min` and `y_max` for so many outputs, as two rows."""
