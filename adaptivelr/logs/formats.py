@@ -1,4 +1,4 @@
-"""The file formats. Each is one module, whose `read(file, request)` gives a `Table`.
+"""The file formats. Each is a module of `rows` or `arrays`, whose `read` gives a `Table`.
 
 To add one, write its module, and enter its first bytes in `_READERS`.
 """
@@ -27,6 +27,8 @@ _READERS: dict[bytes, _Reader] = {
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or locked workbook; save it as .xlsx or CSV",
     b"MDF     ": "an ASAM MDF measurement, which is not read; export it as CSV or .mat",
+    b"CDF\x01": "a classic NetCDF file, which is not read; save it as NetCDF-4",
+    b"CDF\x02": "a classic NetCDF file, which is not read; save it as NetCDF-4",
     b"ARROW1": "in Arrow's Feather format, which is not read; save it as Parquet",
     b"SQLite format": "an SQLite database; export the table as CSV",
     b"%PDF-": "a PDF document; export the data as CSV",
@@ -35,6 +37,8 @@ _REFUSED = {
     b"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it first",
 }
 _QUIET_SECONDS = 1.0
+# A file may unpack to this many bytes, or to this many times its size.
+_LEAST_ROOM, _MOST_RATIO = 200 * 10**6, 100
 
 
 @contextmanager
@@ -45,7 +49,9 @@ def opened(path: Path, request: Request, progress: bool) -> Iterator[Table]:
     if path.exists() and not path.is_file():
         raise ValueError("the log must be a file, got a folder, a pipe or a device")
     with ExitStack() as stack:
-        file = stack.enter_context(packed.unpacked(path))
+        most_bytes = max(_LEAST_ROOM, _MOST_RATIO * path.stat().st_size)
+        request = replace(request, opened=stack, most_bytes=most_bytes)
+        file = stack.enter_context(packed.unpacked(path, request))
         size = Path(file.name).stat().st_size
         read = _reader(file)
         if request.sheet is not None and read is not workbook.read:

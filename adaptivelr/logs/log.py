@@ -13,9 +13,8 @@ from ..records.clock import SECONDS
 from . import formats
 from .parsing import columns, dates
 from .parsing.columns import Selection
-from .rows import layout
 from .signals import long_form, wide_form
-from .table import Request
+from .table import SAMPLE_ROWS, Request
 from .timing import sampling
 
 if TYPE_CHECKING:
@@ -73,7 +72,9 @@ def read_log(
     """Read inputs and outputs from a logged file.
 
     It reads text (CSV, oscilloscope and LabVIEW exports, serial captures, historians' long form),
-    .xlsx, .mat (Simulink, dSPACE and Modelica results too), .npz, Parquet and TDMS, packed or not.
+    .xlsx, .mat (timeseries, and Simulink, dSPACE and Modelica results too), .npz, Parquet, HDF5,
+    NetCDF-4 and TDMS, packed or not. What would unpack to more than 200 MB, and to more than 100
+    times the size of the file, is refused.
 
     Whatever is left as None is found from the file. Where the file does not settle it, a
     `ValueError` names the row, the column and the argument to give.
@@ -130,7 +131,7 @@ def read_log(
     if timed and [term.lower() for term in timed] == ["none"]:
         timed = []
     dt = None if dt is None else checks.number("dt", dt, above=0)
-    header = None if header is None else checks.integer("header", header, 0, layout.SAMPLE_ROWS - 1)
+    header = None if header is None else checks.integer("header", header, 0, SAMPLE_ROWS - 1)
     separator = _SEPARATOR_NAMES.get(str(separator), separator)
     _check_format(separator, decimal, encoding, date_order)
     several = isinstance(missing, Iterable) and not isinstance(missing, str)

@@ -2,7 +2,6 @@
 
 import importlib
 import re
-import shutil
 import tempfile
 import zipfile
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ from typing import IO, BinaryIO
 from .arrays import npz
 from .extras import refusing
 from .rows import workbook
+from .table import Request
 from .wording import some
 
 ZIP = b"PK\x03\x04"
@@ -20,7 +20,7 @@ _STREAMS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\xfd7zXZ": "lzma"}
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[BinaryIO]:
+def unpacked(path: Path, request: Request) -> Iterator[BinaryIO]:
     """The file itself, or else a temporary copy of what is packed in it."""
     with path.open("rb") as file:
         stream = _content(file)
@@ -31,7 +31,10 @@ def unpacked(path: Path) -> Iterator[BinaryIO]:
         with stream, tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "log")
             with copy.open("wb") as target:
-                shutil.copyfileobj(_Checked(stream), target)
+                while block := _next_block(stream):
+                    if reason := request.too_large(target.tell() + len(block)):
+                        raise ValueError(f"the file {reason}")
+                    target.write(block)
             with copy.open("rb") as content:
                 yield content
 
@@ -43,15 +46,9 @@ def members(file: BinaryIO) -> list[str]:
     return [name for name in names if not re.search(r"/$|^__MACOSX/|\.DS_Store$", name)]
 
 
-class _Checked:
-    """A packed stream whose faults are told apart from those of the disk that is written."""
-
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
-
-    def read(self, size: int = -1) -> bytes:
-        with refusing("the packed file is cut short or damaged"):
-            return self._stream.read(size)
+def _next_block(stream: IO[bytes]) -> bytes:
+    with refusing("the packed file is cut short or damaged"):
+        return stream.read(1 << 20)
 
 
 def _content(file: BinaryIO) -> IO[bytes] | None:

@@ -1,11 +1,18 @@
 """The interface between the file formats and the rest of the reader."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 
 from ..checks import Array
 from .parsing.cells import Cell
+
+#: How many rows are looked at to find the table, and to tell what its columns hold.
+SAMPLE_ROWS = 1000
+#: The groups or structs that hold a variable, from the outermost in.
+Group = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -23,10 +30,21 @@ class Request:
     missing: list[str]
     notes: list[str] = field(default_factory=list)
     advance: Callable[[], object] = lambda: None  # moves the progress bar
+    opened: ExitStack = field(default_factory=ExitStack)  # closed once the table is read
+    most_bytes: float = math.inf  # what the file may unpack to
 
     @property
     def asked(self) -> list[str]:
         return [*self.inputs, *self.outputs]
+
+    def too_large(self, size: int) -> str | None:
+        """Why something that unpacks to `size` bytes is not read, if it is not."""
+        if size <= self.most_bytes:
+            return None
+        return (
+            f"unpacks to more than {self.most_bytes / 1e6:.0f} MB, the limit for a file of this "
+            "size; unpack it, or save it as CSV or without compression"
+        )
 
 
 @dataclass(frozen=True)
@@ -56,6 +74,8 @@ class Table(ABC):
     numeric: list[int]  # the columns that hold numbers or time stamps
     step: Step | None = None
     clocks: Mapping[int, int] = {}  # each column's time column, where the format tells it
+    homes: Sequence[tuple[int, Group]] = ()  # each column's length and group, where they differ
+    binary: Collection[int] = ()  # the columns that are stored as numbers, and not as text
     unread: Mapping[str, str] = {}  # for the name of anything that is no column, why not
     simulated = False  # whether a solver chose the times, so that uneven steps are meant
 

@@ -329,3 +329,17 @@ def test_stray_cells_far_out_are_no_part_of_the_table(tmp_path, run, stray):
     log = read_log(tmp_path / "a.xlsx", "1", "2:")
     run.check(log, 0.02)
     assert log.notes == ()
+
+
+@pytest.mark.parametrize("mark", [-999.9, 9.91e37, 0.1])
+@pytest.mark.parametrize("form", ["parquet", "npy", "widened", "csv"])
+def test_a_missing_mark_in_single_precision(tmp_path, run, mark, form):
+    table, path = np.float32([run.u, run.y]).T, tmp_path / "log.npy"
+    table[7, 1] = mark
+    if form == "parquet":
+        pd.DataFrame(table, columns=["u", "y"]).to_parquet(path)
+    elif form == "csv":
+        np.savetxt(path, table, "%.9g")
+    else:
+        np.save(path, table.astype(float) if form == "widened" else table)
+    assert np.flatnonzero(read_log(path, 0, 1, missing=mark).y.isna()).tolist() == [7]

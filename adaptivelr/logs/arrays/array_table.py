@@ -2,102 +2,127 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ...checks import Array
+from ..extras import refusing
 from ..parsing import cells, columns, conversion
 from ..parsing.cells import Cell
-from ..rows.layout import SAMPLE_ROWS
-from ..signals import time_column
-from ..table import Body, Request, Table
+from ..table import SAMPLE_ROWS, Body, Request, Table
 from ..timing import stated_step
 from ..wording import some
+from .variables import Variable
 
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """An array in a file, or a reason why something there is not one."""
-
-    name: str
-    values: Array | str
-    unit: str = ""
-    clock: "Variable | None" = None  # its time stamps, where the format tells them
-    aliases: tuple[str, ...] = ()  # other names that select it
+# A matrix with more columns is a film or a map, and naming each would fill the memory.
+_MOST_COLUMNS = 10**5
 
 
 class ArrayTable(Table):
     """The variables of one length: that of the names asked for, or else the longest.
 
     Variables of other lengths join them if they are asked for, each with its own time stamps.
+    A `Stored` one is loaded only when one of its columns is looked at.
     """
 
     def __init__(
         self, variables: Sequence[Variable], request: Request, simulated: bool = False
     ) -> None:
         self._request, self.simulated = request, simulated
+        self._matrices: dict[Variable, Array] = {}
+        self._loaded = 0
         names = dict(zip(variables, _names(variables, request.asked), strict=True))
-        reasons = {v: reason for v in variables if (reason := _reason_not_to_read(v))}
-        matrices = {v: _matrix(v) for v in variables if v not in reasons}
-        if not any(matrix.dtype.kind not in "OU" for matrix in matrices.values()):
+        reasons = {v: reason for v in variables if (reason := _reason_not_to_read(v, request))}
+        rows = {v: _rows(v) for v in variables if v not in reasons}
+        if all(v.kind == "U" for v in rows):
             found = some([f"{names[v]} {reason}" for v, reason in reasons.items()], 3)
             raise ValueError(f"the file holds no real vector or matrix{found and ': '}{found}")
-        labels = {v: _column_names(names[v], matrix) for v, matrix in matrices.items()}
-        labels |= _listed_names(matrices, request.asked)
-        lengths = _lengths_to_read(matrices, labels, request.asked)
-        chosen = [v for v in matrices if len(matrices[v]) in lengths]
+        labels = {v: _column_names(names[v], v.size // n) for v, n in rows.items()}
+        labels |= self._listed_names(rows)
+        lengths = _lengths_to_read(rows, labels, request.asked)
+        chosen = [v for v in rows if rows[v] in lengths]
         reasons |= {
-            v: f"has {len(matrix)} rows, where the others have {lengths[0]}"
-            for v, matrix in matrices.items()
-            if len(matrix) not in lengths
+            v: f"has {n} rows, where the others have {lengths[0]}"
+            for v, n in rows.items()
+            if n not in lengths
         }
-        self.unread = {names[v]: reason for v, reason in reasons.items()}
-        self.step = stated_step.first(_scalars(variables))
-        owners = [v for v in chosen for _ in labels[v]]
-        self._columns = [column for v in chosen for column in matrices[v].T]
+        self.unread = {
+            name: reason for v, reason in reasons.items() for name in (*v.aliases, names[v])
+        }
+        self.step = stated_step.first(self._scalars(variables))
+        self._places = [(v, k) for v in chosen for k in range(len(labels[v]))]
+        owners = [v for v, _ in self._places]
         self.names = [label for v in chosen for label in labels[v]]
-        self.units = ["s" if matrices[v].dtype.kind in "mM" else v.unit for v in owners]
-        self.numeric = [j for j in range(len(owners)) if self._is_numeric(j)]
-        places = {v: j for j, v in enumerate(owners)}
-        self.clocks = {j: places[v.clock] for j, v in enumerate(owners) if v.clock in places}
-        if len(lengths) > 1:
-            self.clocks = {**self._clocks_by_length(), **self.clocks}
+        self.units = ["s" if v.kind in "mM" else v.unit for v in owners]
+        self.binary = {j for j, v in enumerate(owners) if v.kind != "U"}
+        self.numeric = [
+            j
+            for j in range(len(owners))
+            if j in self.binary or cells.holds_values(self.column(j)[:20])
+        ]
+        place = {v: j for j, v in enumerate(owners)}
+        clocks = {j: place[v.clock] for j, v in enumerate(owners) if v.clock in place}
+        self.clocks = {j: j for j in clocks.values()} | clocks
+        self.homes = [(rows[v], v.group) for v in owners]
 
-        if others := [names[v] for v in reasons if np.size(v.values) > 1]:
+        if others := [names[v] for v in reasons if v.size > 1]:
             request.notes.append(
                 f"variables of another length or kind are not read: {some(others)}"
             )
-        if turned := [names[v] for v in chosen if _is_turned(v, matrices[v])]:
+        if turned := [names[v] for v in chosen if not v.clock and v.shape[0] != rows[v]]:
             request.notes.append(f"time is taken to run along the longer side of {some(turned)}")
 
     def column(self, j: int) -> list[Cell]:
-        first = _cells(self._columns[j][:SAMPLE_ROWS])
+        first = self._peek(*self._places[j], SAMPLE_ROWS)
         return [cell for cell in first if cell == cell and not cells.is_missing(cell)]
 
     def read(self, numbers: Sequence[int], raw: Sequence[int]) -> Body:
-        length = max(len(self._columns[j]) for j in [*numbers, *raw])
+        found = {j: self._column(*self._places[j]) for j in [*numbers, *raw]}
+        length = max(map(len, found.values()))
         rows, request = np.arange(1, length + 1), self._request
         values = np.full((length, len(numbers)), np.nan)
         labels = columns.labels(self.names)
         for i, j in enumerate(numbers):
-            column = self._columns[j]
-            stored = column.tolist() if column.dtype.kind in "OU" else _floats(column)
-            values[: len(column), i] = conversion.numbers(
+            stored = _floats(found[j]) if j in self.binary else found[j].tolist()
+            values[: len(stored), i] = conversion.numbers(
                 stored, labels[j], rows, request.decimal or ".", request.missing
             )
-        kept = [_cells(self._columns[j]) for j in raw]
+        kept = [_cells(found[j]) for j in raw]
         return Body(values, [column + [""] * (length - len(column)) for column in kept], rows)
 
-    def _is_numeric(self, j: int) -> bool:
-        return self._columns[j].dtype.kind not in "OU" or cells.holds_values(self.column(j)[:20])
+    def _column(self, variable: Variable, k: int) -> Array:
+        if variable not in self._matrices:
+            size = _bytes_to_load(variable)
+            if reason := self._request.too_large(self._loaded + size):
+                raise ValueError(f"{variable.name}, with what is read before it, {reason}")
+            with refusing(f"{variable.name} is damaged, or packed in a way that is not read"):
+                self._matrices[variable] = _matrix(variable)
+            self._loaded += size
+        return self._matrices[variable][:, k]
 
-    def _clocks_by_length(self) -> dict[int, int]:
-        """For each column, a time column that is as long; -1 if there is none."""
-        timed = [j for j in self.numeric if time_column.may_be_time(self, j)]
-        by_length = {len(self._columns[j]): j for j in reversed(timed)}
-        return {j: by_length.get(len(column), -1) for j, column in enumerate(self._columns)}
+    def _peek(self, variable: Variable, k: int = 0, most: int | None = None) -> list[Cell]:
+        """The first cells of a column; none if it cannot be read, since nobody may need it."""
+        with suppress(ValueError):
+            return _cells(self._column(variable, k)[:most])
+        return []
+
+    def _scalars(self, variables: Iterable[Variable]) -> Iterator[tuple[str, Cell]]:
+        for v in variables:
+            if v.size == 1 and v.kind in "iuf":
+                yield from ((name, cell) for cell in self._peek(v) for name in (v.name, *v.aliases))
+
+    def _listed_names(self, rows: Mapping[Variable, int]) -> dict[Variable, list[str]]:
+        """For each matrix, the names asked for, if a list of text has one for each column."""
+        texts = [v for v in rows if v.kind == "U"]
+        return {
+            variable: [*map(columns.tidy, names)]
+            for variable, n in rows.items()
+            for text in texts
+            if rows[text] * n == variable.size
+            and columns.matches(self._request.asked, names := self._peek(text))
+        }
 
 
 def _names(variables: Sequence[Variable], asked: Sequence[str]) -> list[str]:
@@ -113,68 +138,55 @@ def _names(variables: Sequence[Variable], asked: Sequence[str]) -> list[str]:
     return names
 
 
-def _reason_not_to_read(variable: Variable) -> str | None:
-    values = variable.values
-    if isinstance(values, str):
-        return values
-    if values.dtype.kind == "c":
+def _reason_not_to_read(variable: Variable, request: Request) -> str | None:
+    if isinstance(variable.values, str):
+        return variable.values
+    if variable.kind == "c":
         return "is complex"
-    if values.dtype.kind not in "biufmMOU":
+    if variable.kind not in "biufmMU":
         return "does not hold numbers"
-    if values.size < 2:
-        return "is a single value" if values.size else "is empty"
-    if values.squeeze().ndim > 2 and variable.clock is None:
-        return f"has {values.ndim} dimensions"
-    return None
+    if variable.size < 2:
+        return "is a single value" if variable.size else "is empty"
+    if len(variable.shape) > 2 and variable.clock is None:
+        return f"has {len(variable.shape)} dimensions"
+    if (width := variable.size // _rows(variable)) > _MOST_COLUMNS:
+        return f"has {width} columns"
+    return request.too_large(_bytes_to_load(variable))
+
+
+def _bytes_to_load(variable: Variable) -> int:
+    """Every number is widened to 8 bytes."""
+    stored = variable.values
+    return 0 if isinstance(stored, str) else stored.size * max(stored.dtype.itemsize, 8)
+
+
+def _rows(variable: Variable) -> int:
+    """Time runs along the side as long as the clock, or else the longest."""
+    samples = variable.clock.size if variable.clock else 0
+    return samples if samples in variable.shape else max(variable.shape, default=1)
 
 
 def _matrix(variable: Variable) -> Array:
-    """One row per sample. Time runs along the side as long as the clock, or else the longer."""
-    values = np.asarray(variable.values).squeeze()
-    samples = np.size(variable.clock.values) if variable.clock else 0
-    axis = values.shape.index(samples if samples in values.shape else max(values.shape))
-    return np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1, order="F")
+    """One row per sample."""
+    rows, values = _rows(variable), variable.load().reshape(variable.shape or 1)
+    return np.moveaxis(values, values.shape.index(rows), 0).reshape(rows, -1, order="F")
 
 
-def _is_turned(variable: Variable, matrix: Array) -> bool:
-    guessed = variable.clock is None and matrix.shape[1] > 1
-    return guessed and len(np.squeeze(variable.values)) != len(matrix)
-
-
-def _column_names(name: str, matrix: Array) -> list[str]:
-    return [name] if matrix.shape[1] == 1 else [f"{name}[{j}]" for j in range(matrix.shape[1])]
-
-
-def _listed_names(
-    matrices: Mapping[Variable, Array], asked: Sequence[str]
-) -> dict[Variable, list[str]]:
-    """For each matrix, the names asked for, if a list of text has one for each of its columns."""
-    lists = [m[:, 0].tolist() for m in matrices.values() if m.dtype.kind in "OU"]
-    return {
-        variable: [*map(columns.tidy, names)]
-        for variable, matrix in matrices.items()
-        for names in lists
-        if len(names) == matrix.shape[1] and columns.matches(asked, names)
-    }
+def _column_names(name: str, width: int) -> list[str]:
+    return [name] if width == 1 else [f"{name}[{j}]" for j in range(width)]
 
 
 def _lengths_to_read(
-    matrices: Mapping[Variable, Array], labels: Mapping[Variable, list[str]], asked: Sequence[str]
+    rows: Mapping[Variable, int], labels: Mapping[Variable, list[str]], asked: Sequence[str]
 ) -> list[int]:
     """The length with most of the names asked for, and then any that add further names."""
     groups: dict[int, list[str]] = {}
-    for variable, matrix in matrices.items():
-        groups.setdefault(len(matrix), []).extend(labels[variable])
+    for variable, n in rows.items():
+        groups.setdefault(n, []).extend(labels[variable])
     found = {n: {t for t in asked if columns.matches([t], names)} for n, names in groups.items()}
     first, *others = sorted(groups, key=lambda n: (len(found[n]), n), reverse=True)
-    timed = {len(matrix) for v, matrix in matrices.items() if v.clock}
+    timed = {n for v, n in rows.items() if v.clock}
     return [first, *(n for n in others if found[n] - (set() if n in timed else found[first]))]
-
-
-def _scalars(variables: Sequence[Variable]) -> Iterator[tuple[str, Cell]]:
-    for v in variables:
-        if not isinstance(v.values, str) and v.values.size == 1 and v.values.dtype.kind in "iuf":
-            yield from ((name, float(v.values.item())) for name in (v.name, *v.aliases))
 
 
 def _floats(column: Array) -> Array:
@@ -186,14 +198,3 @@ def _floats(column: Array) -> Array:
 
 def _cells(column: Array) -> list[Cell]:
     return (column if column.dtype.kind in "OU" else _floats(column)).tolist()
-
-
-def timed_by(clock: Variable, variables: Sequence[Variable]) -> list[Variable]:
-    """`variables`, with `clock` for those that have none and have a side as long as it."""
-    samples = np.size(clock.values)
-    return [
-        replace(v, clock=clock)
-        if v is not clock and v.clock is None and samples in np.shape(v.values)
-        else v
-        for v in variables
-    ]

@@ -1,23 +1,26 @@
 """The columns of a DataFrame, as libraries give a Parquet file or a MATLAB table."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ...checks import Array
-from .array_table import Variable, timed_by
+from ..table import Group
+from .variables import Stored, Variable, timed_by
 
 
-def variables(frame: Any, prefix: str = "") -> list[Variable]:
+def variables(
+    index: Any, columns: Iterable[tuple[Any, Array | Stored]], prefix: str = "", group: Group = ()
+) -> list[Variable]:
     """The index, if it has a name or holds times, and then the columns."""
-    index = frame.index
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    kept = [(k.name or "time", k) for k in levels if k.name or k.dtype.kind in "mMf"]
+    kept = [(k.name or "time", values(k)) for k in levels if k.name or k.dtype.kind in "mMf"]
     found = [
-        Variable(_name(key), _values(column), aliases=(prefix + _name(key),))
-        for key, column in [*kept, *frame.items()]
+        Variable(_name(key), column, aliases=(prefix + _name(key),), group=group)
+        for key, column in [*kept, *columns]
     ]
-    stamped = [v for v in found if np.asarray(v.values).dtype.kind in "mM"]
+    stamped = [v for v in found if v.kind in "mM"]
     return timed_by(stamped[0], found) if len(stamped) == 1 else found
 
 
@@ -25,7 +28,8 @@ def _name(key: object) -> str:
     return "_".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
-def _values(column: Any) -> Array:
+def values(column: Any) -> Array:
+    """Numbers as floats, dates in UTC, and anything else as text."""
     import pandas as pd
 
     kind = column.dtype.kind

@@ -6,21 +6,18 @@ Row i of `name` is a variable. Row i of `dataInfo` gives its matrix (`data_1` fo
 """
 
 from collections.abc import Mapping
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from ...checks import Array
 from ..extras import refusing
 from ..table import Request, Table
-from .array_table import ArrayTable, Variable
+from .array_table import ArrayTable
+from .variables import Variable
 
-
-def holds(file: BinaryIO) -> bool:
-    """Whether this .mat file, of a version below 7.3, has the variable that marks a result."""
-    from scipy.io import loadmat
-
-    return "Aclass" in loadmat(file, variable_names=["Aclass"])
+#: The variable that marks a result.
+MARK = "Aclass"
 
 
 def table(contents: Mapping[str, Any], request: Request) -> Table:
@@ -31,7 +28,7 @@ def table(contents: Mapping[str, Any], request: Request) -> Table:
 
 
 def _variables(contents: Mapping[str, Any]) -> list[Variable]:
-    transposed = "binTrans" in _lines(contents["Aclass"]) + _lines(contents["Aclass"].T)
+    transposed = "binTrans" in _lines(contents[MARK]) + _lines(contents[MARK].T)
     parts = {
         key: value.T if transposed else value
         for key, value in contents.items()

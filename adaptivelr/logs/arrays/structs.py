@@ -13,8 +13,10 @@ from typing import Any
 import numpy as np
 
 from ...checks import Array
+from ..table import Group
 from . import frames
-from .array_table import Variable, timed_by
+from .objects import plain
+from .variables import Variable, timed_by
 
 _DATA = ("values", "data")
 _LABELS = ("label", "name", "title")
@@ -26,66 +28,54 @@ _OBJECT = "is a MATLAB object{}; save its data and its time as plain arrays"
 def variables(contents: Mapping[str, Any]) -> list[Variable]:
     """All that a file holds. A path joins its fields with `_`, which a `.` also selects."""
     named = {name: value for name, value in contents.items() if not name.startswith("__")}
-    return [v for name, value in named.items() for v in _walk(name, _plain(value))]
+    return [v for name, value in named.items() for v in _walk(name, plain(value), ())]
 
 
 def holds_arrays(contents: Mapping[str, Any]) -> bool:
-    return any(np.size(variable.values) > 1 for variable in variables(contents))
+    return any(variable.size > 1 for variable in variables(contents))
 
 
-def _plain(value: Any) -> Any:
-    """A struct as a dict, a struct array or a cell array as a list, and one text as a str."""
-    if not isinstance(value, np.ndarray) or type(value).__name__.startswith("MatlabOpaque"):
-        return value
-    if value.dtype.names:
-        items = [{key: _plain(item[key]) for key in value.dtype.names} for item in value.ravel("F")]
-    elif value.dtype.kind == "O":
-        items = [_plain(item) for item in value.ravel("F")]
-    elif value.dtype.kind in "UT":
-        items = value.ravel().tolist() or [""]
-    else:
-        return value
-    return items[0] if len(items) == 1 else items
-
-
-def _walk(path: str, value: Any) -> list[Variable]:
+def _walk(path: str, value: Any, group: Group) -> list[Variable]:
     if isinstance(value, dict):
-        return _struct(path, value)
+        return _struct(path, value, (*group, path))
     if isinstance(value, list):
-        return _elements(path, value)
+        return _elements(path, value, group)
     if hasattr(value, "iloc"):
-        return frames.variables(value, f"{path}_")
+        columns = [(key, frames.values(column)) for key, column in value.items()]
+        return frames.variables(value.index, columns, f"{path}_", (*group, path))
     if isinstance(value, str):
         return [Variable(path, "is text")]
     if isinstance(value, np.ndarray) and value.dtype.kind not in "OV":
-        return [Variable(path, value)]
+        return [Variable(path, value, group=group)]
     if hasattr(value, "toarray"):
         return [Variable(path, "is a sparse matrix")]
     kind = getattr(value, "classname", "")
     return [Variable(path, _OBJECT.format(kind and f" of class {kind}"))]
 
 
-def _elements(path: str, items: list[Any]) -> list[Variable]:
+def _elements(path: str, items: list[Any], group: Group) -> list[Variable]:
     """One element per signal; or else one per sample, as `log(k).u = u` in a loop leaves."""
     if all(isinstance(item, str) for item in items):
-        return [Variable(path, np.array(items, dtype=object))]
+        return [Variable(path, np.array(items, dtype=object), group=group)]
     if all(isinstance(item, np.ndarray) and item.size == 1 for item in items):
-        return _walk(path, np.array([item.item() for item in items]))
+        return _walk(path, np.array([item.item() for item in items]), group)
     if all(isinstance(item, dict) for item in items) and not any(map(_has_vector, items)):
-        return _struct(path, {key: [item.get(key, "") for item in items] for key in items[0]})
-    return [v for i, item in enumerate(items, 1) for v in _walk(f"{path}({i})", item)]
+        return _walk(path, {key: [item.get(key, "") for item in items] for key in items[0]}, group)
+    return [v for i, item in enumerate(items, 1) for v in _walk(f"{path}({i})", item, group)]
 
 
 def _has_vector(fields: Mapping[str, Any]) -> bool:
     return any(isinstance(v, dict | list) or np.size(v) > 1 for v in fields.values())
 
 
-def _struct(path: str, fields: Mapping[str, Any]) -> list[Variable]:
-    parts = {key: _walk(f"{path}_{key}", value) for key, value in fields.items()}
+def _struct(path: str, fields: Mapping[str, Any], group: Group) -> list[Variable]:
+    parts = {key: _walk(f"{path}_{key}", value, group) for key, value in fields.items()}
     for key, part in parts.items():
         if len(part) == 1 and isinstance(fields[key], np.ndarray | list):
             parts[key] = [replace(part[0], aliases=(*part[0].aliases, key))]
     times = [key for key in fields if key == "t" or key.lower() in _TIMES]
+    if unit := _text(fields, ("timeunits",)):
+        parts |= {key: [replace(v, unit=unit) for v in parts[key]] for key in times}
     data = [key for key, value in fields.items() if _is_signal(value) and key not in times]
     named = [key for key in data if key.lower() in _DATA] or (data if len(data) == 1 else [])
     if named:
@@ -96,9 +86,9 @@ def _struct(path: str, fields: Mapping[str, Any]) -> list[Variable]:
             replace(v, aliases=(*v.aliases, path)) if v in signals else v for v in parts["signals"]
         ]
     if "X" in parts and "Y" in parts and isinstance(fields["X"], dict | list):
-        parts["Y"] = _timed_by_x(parts["X"], f"{path}_Y", fields["Y"])
+        parts["Y"] = _timed_by_x(parts["X"], f"{path}_Y", fields["Y"], group)
     found = [variable for part in parts.values() for variable in part]
-    clocks = [v for key in times for v in _signals(parts[key]) if _is_clock(np.squeeze(v.values))]
+    clocks = [v for key in times for v in _signals(parts[key]) if _is_clock(np.squeeze(v.load()))]
     return timed_by(clocks[0], found) if clocks else found
 
 
@@ -128,17 +118,18 @@ def _labelled(data: Variable, path: str, fields: Mapping[str, Any]) -> Variable:
     # Where labels clash the first alias stands in, so it tells them apart.
     qualified = [f"{block}/{label}"] * bool(block) + [f"{owner}_{label}"] if label else []
     aliases = [*qualified, data.name, *data.aliases, block, label.rpartition("/")[2]]
+    aliases += [path, path.removeprefix(f"{owner}_")] * ("TimeUnits" in fields)
     aliases += [f"{place}/{label}"] * bool(place and label)
     unit = _text(fields, ("unit", "units"))
     return replace(data, name=label or data.name, unit=unit, aliases=tuple(filter(None, aliases)))
 
 
-def _timed_by_x(axes: list[Variable], path: str, traces: Any) -> list[Variable]:
+def _timed_by_x(axes: list[Variable], path: str, traces: Any, group: Group) -> list[Variable]:
     """dSPACE's traces, each with the axis that its `XIndex` names, or else one as long."""
     clocks = [v for v in axes if any(n.endswith("_Data") for n in (v.name, *v.aliases))]
     found = []
     for i, trace in enumerate(traces if isinstance(traces, list) else [traces], 1):
-        part = _walk(f"{path}({i})" if isinstance(traces, list) else path, trace)
+        part = _walk(f"{path}({i})" if isinstance(traces, list) else path, trace, group)
         stated = np.ravel(trace.get("XIndex", []) if isinstance(trace, dict) else [])
         own = [clock for k, clock in enumerate(clocks, 1) if k in stated]
         for clock in _signals(own or clocks):

@@ -99,6 +99,10 @@ def numbers(column: Sequence[Cell], decimal: str, missing: Iterable[str]) -> tup
 def without_marks(values: Array, missing: Iterable[str]) -> Array:
     """`values`, with NaN written over infinities and the numbers among the `missing` marks."""
     codes = [code for mark in missing if (code := any_number(mark)) is not None]
+    # Single precision rounds a mark, and text may show it with the nine digits that this takes.
+    with np.errstate(over="ignore"):
+        singles = np.array(codes, np.float32).tolist()
+    codes += [*singles, *(float(f"{single:.9g}") for single in singles)]
     values[np.isinf(values) | np.isin(values, codes)] = np.nan
     return values
 

@@ -12,7 +12,7 @@ from ...checks import Array
 from .. import wording
 from ..parsing import cells, columns, conversion, decimal_mark
 from ..parsing.cells import Cell, Row
-from ..table import Body, Request, Table
+from ..table import SAMPLE_ROWS, Body, Request, Table
 from ..timing import stated_step
 from . import delimited, layout, plain
 from .layout import Layout
@@ -33,7 +33,7 @@ class CellTable(Table):
 
     def __init__(self, rows: Iterator[Row], separator: str | None, request: Request) -> None:
         self._rest, self._separator, self._request = rows, separator, request
-        head = list(itertools.islice(rows, layout.SAMPLE_ROWS))
+        head = list(itertools.islice(rows, SAMPLE_ROWS))
         self._layout = found = layout.find(
             head, request.asked, request.header, separator == " ", request.notes
         )

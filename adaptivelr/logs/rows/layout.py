@@ -22,8 +22,6 @@ from ..parsing.units import SECONDS_IN
 from ..timing import stated_step
 from . import naming
 
-#: How many rows are looked at to find the table.
-SAMPLE_ROWS = 1000
 # So many rows of values in succession are data, not details of the export.
 _RUN = 3
 

@@ -7,10 +7,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import BinaryIO
 
-from ..table import Request, Table
+from ..table import SAMPLE_ROWS, Request, Table
 from . import delimited, lvm, serial
 from .body import CellTable
-from .layout import SAMPLE_ROWS
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import zipfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
@@ -9,10 +10,9 @@ from typing import Any, BinaryIO
 from ..extras import refusing, require
 from ..parsing import columns
 from ..parsing.cells import Cell, Row, is_number
-from ..table import Request, Table
+from ..table import SAMPLE_ROWS, Request, Table
 from ..wording import some
 from .body import CellTable
-from .layout import SAMPLE_ROWS
 
 _ROWS_TO_JUDGE = 60
 # A lone cell beyond so many empty columns is a stray one, and no part of the table.
@@ -28,6 +28,9 @@ def holds(members: Sequence[str]) -> bool:
 
 def read(file: BinaryIO, request: Request) -> Table:
     openpyxl = require("openpyxl", "excel", "a workbook")
+    with zipfile.ZipFile(file) as archive:
+        if reason := request.too_large(sum(part.file_size for part in archive.infolist())):
+            raise ValueError(f"the workbook {reason}")
     with refusing("the file is an Office file but not a sound .xlsx workbook; save it as one"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
     for page in book.worksheets:

@@ -94,8 +94,9 @@ def _clock(table: Table, time: list[str] | None, tags: list[int]) -> tuple[int, 
     if time is not None:
         clock = time_column.choose(table, time, tags)
     else:
-        named = (j for j in table.numeric if j not in tags and time_column.may_be_time(table, j))
-        clock = time_column.dated(table, tags) or tuple(named)[:1]
+        free = [j for j in table.numeric if j not in tags]
+        named = (j for j in free if time_column.may_be_time(table, j))
+        clock = time_column.dated(table, free) or tuple(named)[:1]
     if not clock:
         raise ValueError("the file is in long form (time, tag, value); name its `time=` column")
     return clock

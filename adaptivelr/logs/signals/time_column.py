@@ -10,7 +10,7 @@ from ..parsing import columns
 from ..parsing.cells import any_number, is_number, is_value
 from ..parsing.dates import is_stamp
 from ..parsing.units import DAY, SECONDS_IN
-from ..table import Table
+from ..table import Group, Table
 
 _NAMES = re.compile(
     r"(elapsed|sample|test|run|unix|epoch|rel(ative)?|sim)?"
@@ -30,7 +30,7 @@ _ROWS_TO_JUDGE = 200
 def choose(table: Table, asked: Sequence[str] | None, taken: Sequence[int]) -> tuple[int, ...]:
     """The time column `asked` for, or else found: none, one, or a date and a time of day."""
     if asked is None:
-        return _find(table, taken)
+        return _find(table, [j for j in table.numeric if j not in taken])
     timed = columns.select("time", asked, table.names)
     if len(timed) > 1 + all(holds_dates(table, j) for j in timed):
         raise ValueError(
@@ -39,15 +39,12 @@ def choose(table: Table, asked: Sequence[str] | None, taken: Sequence[int]) -> t
     return tuple(timed)
 
 
-def of_each(table: Table, signals: Sequence[int]) -> list[tuple[int, ...]] | None:
-    """Each signal's own time column, if the format tells it or each stands behind one."""
+def of_each(table: Table, signals: Sequence[int], notes: list[str]) -> list[tuple[int, ...]] | None:
+    """Each signal's own time column, if the format or its group tells it, or it is behind one."""
     if all(j in table.clocks for j in signals):
-        if untimed := [table.names[j] for j in signals if table.clocks[j] < 0]:
-            raise ValueError(
-                f"{untimed[0]} differs in length from the other signals, and has no time stamps "
-                "by which to line them up"
-            )
         return [(table.clocks[j],) for j in signals]
+    if len(set(table.homes)) > 1:
+        return _by_group(table, signals, notes)
     free = [j for j in table.numeric if j not in signals]
     clocks = [j for j in free if j + 1 < len(table.names) and _heads_a_signal(table, j)]
     clocks = [j for j in clocks if j + 1 not in clocks and j - 1 not in clocks]
@@ -56,15 +53,49 @@ def of_each(table: Table, signals: Sequence[int]) -> list[tuple[int, ...]] | Non
     return [(max(clock for clock in clocks if clock < j),) for j in signals]
 
 
-def dated(table: Table, taken: Sequence[int]) -> tuple[int, ...]:
+def _by_group(table: Table, signals: Sequence[int], notes: list[str]) -> list[tuple[int, ...]]:
+    homes = {table.homes[j] for j in signals if j not in table.clocks}
+    nearest = {home: _nearest(table, *home, signals, notes) for home in sorted(homes)}
+    clocks = [(table.clocks[j],) if j in table.clocks else nearest[table.homes[j]] for j in signals]
+    untimed = [table.names[j] for j, clock in zip(signals, clocks, strict=True) if not clock]
+    if untimed and len({table.homes[j][0] for j in signals}) > 1:
+        raise ValueError(
+            f"{untimed[0]} differs in length from the other signals, and has no time stamps "
+            "by which to line them up"
+        )
+    return clocks
+
+
+def _nearest(
+    table: Table, length: int, group: Group, signals: Sequence[int], notes: list[str]
+) -> tuple[int, ...]:
+    """The time column of that length in the group, or else in one around it, or else anywhere."""
+    alike = [j for j in table.numeric if table.homes[j][0] == length and j not in signals]
+    for depth in range(len(group), -1, -1):
+        if found := _find(table, [j for j in alike if table.homes[j][1] == group[:depth]]):
+            return found
+    if found := _find(table, alike):
+        notes.append(
+            f"column {table.names[found[0]]} of another group is taken as time; "
+            "if it is not, give `time=`"
+        )
+    return found
+
+
+def dated(table: Table, free: Sequence[int]) -> tuple[int, ...]:
     """The column of dates that changes most, or a date and a time of day; or none."""
-    found = [j for j in table.numeric if j not in taken and holds_dates(table, j)]
+    found = [j for j in free if holds_dates(table, j)]
     first = [str(table.column(j)[0]).removesuffix(" 00:00:00") for j in found]
     days = [j for j, stamp in zip(found, first, strict=True) if ":" not in stamp]
     clocks = [j for j, stamp in zip(found, first, strict=True) if re.match(r"\s*\d+:", stamp)]
     if days and clocks:
         return days[0], clocks[0]
     return tuple(sorted(found, key=lambda j: -len(set(table.column(j))))[:1])
+
+
+def names_time(name: str) -> bool:
+    """Whether `name` is a word for time, with or without a unit in brackets."""
+    return bool(_NAMES.fullmatch(columns.fold(columns.split_unit(name)[0])))
 
 
 def is_named(table: Table, j: int) -> bool:
@@ -87,6 +118,8 @@ def may_be_time(table: Table, j: int) -> bool:
 
 def holds_dates(table: Table, j: int) -> bool:
     """Whether column `j` holds dates or times of day, not plain numbers."""
+    if j in table.binary and not may_be_time(table, j):
+        return False  # without loading it
     values = [cell for cell in table.column(j)[:20] if is_value(cell)]
     plain = [
         v for v in values if is_number(v) and not (_ALL_DIGITS.match(str(v)) and is_stamp(str(v)))
@@ -117,12 +150,12 @@ def unit(table: Table, j: int, times: Array) -> tuple[float, str]:
     return 1.0, ""
 
 
-def _find(table: Table, taken: Sequence[int]) -> tuple[int, ...]:
-    counting = [j for j in table.numeric if j not in taken and not holds_dates(table, j)]
+def _find(table: Table, free: Sequence[int]) -> tuple[int, ...]:
+    counting = [j for j in free if not holds_dates(table, j)]
     named = [j for j in counting if _NAMES.fullmatch(_name_and_unit(table, j)[0])]
     if even := [j for j in named if _advances(table, j)]:
         return (even[0],)
-    if found := dated(table, taken):
+    if found := dated(table, free):
         return found
     counters = []
     for j in counting:
@@ -155,7 +188,10 @@ def _is_round(value: float, digits: int, tolerance: float) -> bool:
 
 def _name_and_unit(table: Table, j: int, joint: str = "") -> tuple[str, str]:
     """A column's name, and the unit in ``t (ms)``, ``t_ms``, ``timeMs`` or the units row."""
-    name, stated = columns.split_unit(table.names[j])
+    label = table.names[j]
+    if table.homes:  # What counts is its name within its group.
+        label = label.removeprefix("".join(f"{group}/" for group in table.homes[j][1]))
+    name, stated = columns.split_unit(label)
     words = _WORDS.findall(re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold())
     if len(words) > 1 and words[-1] in SECONDS_IN:
         stated = words.pop()

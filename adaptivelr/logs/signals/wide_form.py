@@ -16,7 +16,7 @@ def read(table: Table, request: Request, time: list[str] | None) -> Recording:
     labels, notes = columns.labels(table.names), request.notes
     u, y = _signals(table, request)
     names = [labels[j] for j in u + y]
-    own = time_column.of_each(table, u + y) if time is None else None
+    own = time_column.of_each(table, u + y, notes) if time is None else None
     clocks = own or [time_column.choose(table, time, u + y)] * len(names)
     distinct = [clock for clock in dict.fromkeys(clocks) if clock]
     counted, dated = stamps.columns_to_read(table, distinct)
@@ -31,7 +31,8 @@ def read(table: Table, request: Request, time: list[str] | None) -> Recording:
 
     times, in_seconds = stamps.times(table, distinct, body, request)
     name = " and ".join(labels[j] for j in distinct[0])
-    if time is None and not (dated or own or time_column.is_named(table, distinct[0][0])):
+    told = own and (table.clocks or len(distinct) > 1)
+    if time is None and not (dated or told or time_column.is_named(table, distinct[0][0])):
         notes.append(f"column {name} is taken as time; if it is not, give `time='none'`")
     if all(np.array_equal(times[0], other, equal_nan=True) for other in times[1:]):
         series = [Series(names, values, times[0], body.rows)]
