@@ -26,6 +26,7 @@ from .loop import (
     staircase,
 )
 from .models.arx import ARXModel
+from .models.given import as_predictor
 from .models.statespace import StateSpaceModel
 from .rank import WeightedNuclearNorm
 
@@ -59,6 +60,7 @@ __all__ = [
     "Validation",
     "WeightedNuclearNorm",
     "archive",
+    "as_predictor",
     "blocks",
     "checks",
     "fit_arx",

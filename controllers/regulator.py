@@ -62,7 +62,7 @@ class SelfTuningRegulator:
         The dither's seed.
     rate_limit : float or (ninputs,) array, optional
         The largest change of the input from one sample to the next, dither included.
-    initial_model : ARXModel or StateSpaceModel, optional
+    initial_model : ARXModel, StateSpaceModel or a linear python-control system, optional
         Control by this model, instead of probing, until the estimate is good enough. Its inputs
         may be followed by the measured disturbances.
     fallback : callable or controller, optional
@@ -104,7 +104,7 @@ class SelfTuningRegulator:
         seed: int | None = None,
         *,
         rate_limit: ArrayLike | None = None,
-        initial_model: ARXModel | StateSpaceModel | None = None,
+        initial_model: ARXModel | StateSpaceModel | control.LTI | None = None,
         fallback: Any = None,
         adapt: bool = True,
         dt: float | None = None,
@@ -128,7 +128,7 @@ class SelfTuningRegulator:
             rank=rank,
             forgetting=checks.number("forgetting", forgetting, above=0, maximum=1),
             fallback=settings.fallback(fallback, initial_model),
-            initial_model=settings.initial_model(initial_model, n, m, nd, *orders),
+            initial_model=settings.initial_model(initial_model, self.dt, n, m, nd, *orders),
         )
         self._core = Core(chosen, int(checks.generator("seed", seed).integers(2**63)))
         #: A copy of the identifier that has had every row, once someone has looked.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adaptivelr import ARXIdentifier, ARXModel, StateSpaceModel, checks
+from adaptivelr import ARXIdentifier, ARXModel, as_predictor, checks
 
 from .actuation.dither import DiminishingDither
 from .actuation.limits import Limits, within
@@ -124,22 +124,23 @@ def fallback(value: Any, model: Any) -> Any:
 
 
 def initial_model(
-    given: Any, n: int, m: int, nd: int, na: int | None, nb: int | None, nk: int
+    given: Any, dt: float | None, n: int, m: int, nd: int, na: int | None, nb: int | None, nk: int
 ) -> ARXModel | None:
     """An `ARXModel` with a column for each disturbance, and the regulator's orders if it fits."""
     if given is None:
         return None
-    model = given.to_arx() if isinstance(given, StateSpaceModel) else given
-    if not (
-        isinstance(model, ARXModel)
-        and model.noutputs == n
-        and model.ninputs in (m, m + nd)
-        and model.nk >= 1
-        and not model.B[: max(nk - model.nk, 0), :, :m].any()
-    ):
+    model = as_predictor(given, dt, name="initial_model")
+    if isinstance(given, ARXModel) and na is not None:
+        model = given  # The orders are the user's choice, and so then is the observer.
+    if model.noutputs != n or model.ninputs not in (m, m + nd):
+        more = f", or {m + nd} with the measured disturbances last" if nd else ""
         raise ValueError(
-            f"initial_model must be an ARXModel with {n} outputs, {m} inputs and a delay of at "
-            f"least nk={nk}, or such a StateSpaceModel without feedthrough, got {given!r}"
+            f"initial_model must have {n} outputs and {m} inputs{more}, got {model.noutputs} and "
+            f"{model.ninputs}; keep only the loop's own channels, as in system[:{n}, :{m}]"
+        )
+    if model.B[: max(nk - model.nk, 0), :, :m].any():
+        raise ValueError(
+            f"initial_model must have a delay of at least nk={nk}, got {model.nk}; lower nk"
         )
     if na is None or nb is None or model.na > na or not nk <= model.nk <= nk + nb - model.nb:
         na, nb, nk = model.na, model.nb, model.nk

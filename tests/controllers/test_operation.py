@@ -165,7 +165,7 @@ def test_a_bad_step_changes_nothing(arguments, message):
         ({"u_min": np.nan}, "u_min must hold numbers"),
         ({"u0": 5, "u_max": 1}, "u0 must lie from"),
         ({"rate_limit": 0}, "rate_limit must be positive"),
-        ({"initial_model": LAG}, "initial_model must be an ARXModel with 2 outputs"),
+        ({"initial_model": LAG}, "initial_model must have 2 outputs"),
         ({"fallback": 3}, "fallback must be a function"),
         ({"seed": -1}, "seed must be None or an integer"),
         ({"dt": 0}, "dt must be a finite number above 0"),
