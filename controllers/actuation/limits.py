@@ -1,6 +1,5 @@
 """Amplitude and rate limits on the input."""
 
-import daqp
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -41,21 +40,6 @@ class Limits:
 
 def within(u: Array, lower: Array, upper: Array) -> bool:
     return bool(((lower <= u) & (u <= upper)).all())
-
-
-def nearest_within(u: Array, metric: Array, lower: Array, upper: Array) -> Array:
-    """The x within bounds that minimises ``(x - u) @ metric @ (x - u)``, whatever the units."""
-    clipped = np.minimum(np.maximum(u, lower), upper)
-    unit = np.sqrt(np.abs(metric.diagonal()))
-    size = np.abs((u - clipped) * unit).max()
-    if len(u) == 1 or not 0 < size < np.inf:
-        return clipped
-    H, unit = metric / np.outer(unit, unit) + 1e-10 * np.eye(len(u)), unit / size
-    bounds = (upper - clipped) * unit, (lower - clipped) * unit
-    move, _, solved, _ = daqp.solve(
-        H, H @ ((clipped - u) * unit), np.empty((0, len(u))), *bounds, primal_tol=1e-10
-    )
-    return clipped + move / unit if solved > 0 else clipped
 
 
 def _limit(name: str, value: ArrayLike | None, size: int, absent: float) -> Array:

@@ -17,12 +17,13 @@ import numpy as np
 from adaptivelr import checks, jit
 
 from ..actuation.excitation import Excitation
-from ..actuation.limits import Limits, nearest_within, within
+from ..actuation.limits import Limits, within
 from ..observer.history import History
 from .blueprint import Blueprint
 from .law import Design, Law
 from .lookahead import Lookahead
 from .problem import Problem
+from .program import nearest_within
 from .riccati import is_stable
 
 Array = checks.Array

@@ -7,13 +7,15 @@ constant within each block, and the first block's is applied. This is the closed
 predictive control, with move blocking.
 """
 
-import daqp
+from functools import cached_property
+
 import numpy as np
 
 from adaptivelr import checks
 
 from .law import Law
 from .problem import Problem
+from .program import FLATTEST, Program, whitening
 
 Array = checks.Array
 
@@ -48,34 +50,35 @@ class Lookahead:
         self.gain[:, size : size + k] += means[:, size : size + k]
         self.lower, self.upper = np.tile(p.u_min, blocks), np.tile(p.u_max, blocks)
 
-        self._m, self._scale = m, np.tile(p.input_scale, blocks)
-        metric = law.metric * np.outer(p.input_scale, p.input_scale)
-        weights = p.discount ** (lengths.cumsum() - lengths) - p.discount ** lengths.cumsum()
-        metric = metric / metric.diagonal().mean() + 1e-9 * np.eye(m)
-        self._H = np.kron(np.diag(weights / weights[0]), metric)
-        self._A = effect * self._scale / self._scale[:, None]
+        self._m, self._effect, self._metric = m, effect, law.metric
+        self._weights = p.discount ** (lengths.cumsum() - lengths) - p.discount ** lengths.cumsum()
         #: How far the limits on the rate let the means of neighbouring blocks differ.
         self.gaps = np.outer((lengths[1:] + lengths[:-1]) / 2, p.rate_limit).ravel()
-        self._rated = bool(np.isfinite(self.gaps).any())
-        if self._rated:
-            self._A = np.vstack([self._A, self._A[m:] - self._A[:-m]])
 
     def corrected(self, means: Array, lower: Array, upper: Array) -> Array:
-        """The present input, from `lower` to `upper`, that keeps the coming `means` in limits."""
-        m, scale = self._m, self._scale
-        low = (np.concatenate([lower, self.lower[m:]]) - means) / scale
-        high = (np.concatenate([upper, self.upper[m:]]) - means) / scale
-        if self._rated:
-            moves = means[m:] - means[:-m]
-            low = np.concatenate([low, (-self.gaps - moves) / scale[m:]])
-            high = np.concatenate([high, (self.gaps - moves) / scale[m:]])
-        size = max(low.max(), -high.min())
-        if not 0 < size < np.inf:
-            return means[:m]
-        correction, _, outcome, _ = daqp.solve(
-            self._H, np.zeros(len(self._H)), self._A, high / size, low / size, primal_tol=1e-9
-        )
-        return means[:m] + size * correction[:m] * scale[:m] if outcome > 0 else means[:m]
+        """The present input, from `lower` to `upper`, that keeps the coming `means` in limits.
+
+        It raises `Unsolved` if the solver fails. If the `means` are not finite, nor is the input.
+        """
+        m = self._m
+        if not np.isfinite(means).all():
+            return np.full(m, np.nan)
+        low = np.concatenate([lower, self.lower[m:], -self.gaps])
+        high = np.concatenate([upper, self.upper[m:], self.gaps])
+        program, first = self._program
+        z, _ = program.solve(np.array([low, high]) - self._rows(means))
+        return means[:m] + first @ z
+
+    def _rows(self, means: Array) -> Array:
+        """The `means`, and then the moves from each to the next."""
+        return np.concatenate([means, means[self._m :] - means[: -self._m]])
+
+    @cached_property
+    def _program(self) -> tuple[Program, Array]:
+        """The program, and the map from its variables to the present input's correction."""
+        scales = np.maximum(self._weights / self._weights[0], FLATTEST) ** -0.5
+        rows = self._rows(self._effect @ np.kron(np.diag(scales), whitening(self._metric)))
+        return Program(rows, np.full(len(rows), np.inf)), rows[: self._m]
 
 
 def _block_means(closed: Array, G: Array, blocks: int) -> Array:

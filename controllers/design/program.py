@@ -1,4 +1,4 @@
-"""The quadratic program of predictive control, solved by DAQP."""
+"""Quadratic programs, solved by DAQP. One that is not solved raises `Unsolved`."""
 
 import math
 
@@ -10,13 +10,15 @@ from adaptivelr import checks
 
 Array = checks.Array
 
-#: A solve is given up after so many iterations for each variable. A count, unlike a clock, gives
-#: the same answer on any machine.
-_ITERATIONS = 20
+#: A solve is given up after so many iterations for each row and each variable: an iteration adds
+#: one row to the active set, or drops one. A count, unlike a clock, is the same on any machine.
+_ITERATIONS = 10
 #: A limit may be broken by this share of the most that any would be without the program.
 _TOLERANCE = 1e-10
 #: A soft row is left out if the variables could take away no more than this share of its violation.
 _POWERLESS = 1e-12
+#: A metric is taken to cost at least this share of its diagonal in every direction.
+FLATTEST = 1e-10
 _SOFT = 8
 _REASONS = {-1: "found the limits infeasible", -2: "cycled", -4: "ran out of iterations"}
 
@@ -72,7 +74,8 @@ class Program:
         solver, self._solver, count = self._solver, None, self._A.shape[1]
         if solver is None:
             solver = daqp.Model()
-            solver.settings = {"primal_tol": _TOLERANCE, "iter_limit": int(_ITERATIONS * count)}
+            most = int(_ITERATIONS * sum(self._A.shape))
+            solver.settings = {"primal_tol": _TOLERANCE, "iter_limit": most}
             H, f = np.eye(count), np.zeros(count)
             outcome = solver.setup(H, f, self._A, upper, lower, self._sense.copy())[0]
             if outcome >= 0 and self._give.any():
@@ -85,3 +88,19 @@ class Program:
             raise Unsolved(f"the solver {_REASONS.get(outcome, f'stopped with code {outcome}')}")
         self._solver = solver
         return z, details["lam"]
+
+
+def whitening(metric: Array) -> Array:
+    """W such that ``x = W @ z`` costs ``x @ metric @ x = z @ z``, whatever the units of x."""
+    unit = np.sqrt(np.abs(metric.diagonal()))
+    unit[unit == 0] = 1.0
+    values, directions = np.linalg.eigh(metric / np.outer(unit, unit))
+    return np.asarray(directions / np.sqrt(np.maximum(values, FLATTEST)) / unit[:, None])
+
+
+def nearest_within(u: Array, metric: Array, lower: Array, upper: Array) -> Array:
+    """The x within bounds that minimises ``(x - u) @ metric @ (x - u)``."""
+    if len(u) > 1 and math.isfinite(u.sum()):
+        W = whitening(metric)
+        u = u + W @ Program(W, np.full(len(u), np.inf)).solve(np.array([lower, upper]) - u)[0]
+    return np.minimum(np.maximum(u, lower), upper)

@@ -14,6 +14,7 @@ from predictive_control import lag
 from adaptivelr import ARXModel, simulate, staircase
 from controllers import LinearQuadratic, Predictive, SelfTuningRegulator
 from controllers.design import program
+from controllers.design.predictive import planner
 from plants import ARXPlant, SystemPlant, random_low_rank_model, wood_berry
 
 INF = np.inf
@@ -212,8 +213,31 @@ def test_many_limited_outputs_of_low_rank_stay_within_their_band():
     assert np.abs(y[-1]).max() == pytest.approx(band, rel=0.01)
 
 
+@pytest.mark.parametrize(("n", "start", "horizon"), [(30, 1.5, None), (60, 0, 2), (200, 1.5, None)])
+def test_many_outputs_end_under_a_limit_that_they_all_would_pass(n, start, horizon):
+    c = np.linspace(1, 0.9, n)[:, None]
+    model = ARXModel([-0.95 * c @ np.linalg.pinv(c)], [0.05 * c])
+    regulator = knowing(model, Predictive(y_max=1, horizon=horizon), rate_limit=0.2, u0=start)
+    x = start
+    for _ in range(60):
+        x = 0.95 * x + 0.05 * regulator.step(c[:, 0] * x, 2.0).item()
+        assert regulator.plan.failure is None
+    assert x == pytest.approx(1, abs=0.005)
+
+
+def test_a_plant_too_large_for_any_horizon_is_told_so():
+    with pytest.raises(ValueError, match="20000 limited output.* too many"):
+        Predictive(y_max=1).check(20000, 1)
+
+
 def test_the_linear_law_takes_over_when_the_solver_runs_long(monkeypatch):
-    monkeypatch.setattr(program, "_ITERATIONS", 0.1)
+    class Impatient(program.Program):
+        def solve(self, bounds):
+            with monkeypatch.context() as patch:
+                patch.setattr(program, "_ITERATIONS", 0.03)
+                return super().solve(bounds)
+
+    monkeypatch.setattr(planner, "Program", Impatient)
     limits = {"u_min": -1, "u_max": 1, "rate_limit": 0.1}
     regulator = knowing(LAG, Predictive(1, moves=1, horizon=20), **limits)
     u = simulate(ARXPlant(LAG), regulator, 5.0, 20).u

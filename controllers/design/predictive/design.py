@@ -44,7 +44,8 @@ class Predictive:
     horizon : int, optional
         The samples after the dead time for which the limits are imposed: at most 1000 / ninputs.
         Left out, it is 20 to 60 samples, by the speed of the loop, and the limits are also checked
-        at growing intervals for about 500 samples more.
+        at growing intervals for about 500 samples more. It is shorter if there are many inputs or
+        limited outputs.
     y_min, y_max : float or (noutputs,) array, optional
         Soft limits on the outputs; -inf or inf for an output that has none. The plan keeps a margin
         for the dither and for the uncertainty of its forecast.
@@ -93,10 +94,12 @@ class Predictive:
         weights.check_sizes(noutputs, ninputs, self.Q, R=self.R, moves=self.moves)
         limited = int(np.isfinite(self._limits(noutputs)).any(axis=0).sum())
         longest = min(MOST_VARIABLES // ninputs, MOST_CONSTRAINTS // (2 * ninputs + limited))
-        if (self.horizon or most_blocks(ninputs)) > longest:
+        if (self.horizon or most_blocks(ninputs, limited)) > longest:
+            size = f"{ninputs} input(s) and {limited} limited output(s)"
             raise ValueError(
-                f"horizon must be at most {longest} with {ninputs} input(s) and {limited} limited "
-                f"output(s), got {self.horizon}"
+                f"horizon must be at most {longest} with {size}, got {self.horizon}"
+                if longest
+                else f"{size} are too many for Predictive, whatever the horizon"
             )
         prepare()
 

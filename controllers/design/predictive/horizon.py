@@ -22,19 +22,23 @@ Array = checks.Array
 _SHORTEST, _LONGEST, _SETTLED = 20, 60, 0.95
 #: Then come up to so many longer blocks, which reach 510 samples further.
 _LONG_BLOCKS = 8
-#: With many inputs there are fewer of both, so that the program keeps to about so many variables.
-_VARIABLES = 320
+#: With many inputs or limited outputs there are fewer of both, so that the program keeps to about
+#: so many variables and rows. A solve takes time as the cube of the rows that are active.
+_VARIABLES, _ROWS = 320, 2000
 #: The most rows of a reference or a forecast that are looked at.
 FARTHEST = 1000
 
 
-def most_blocks(ninputs: int) -> int:
-    """How many blocks a horizon that scales itself can have."""
-    return min(max(_VARIABLES // ninputs, 3), _LONGEST + _LONG_BLOCKS)
+def most_blocks(ninputs: int, limited: int) -> int:
+    """How many blocks a horizon that scales itself can have, with so many `limited` outputs."""
+    room = min(_VARIABLES // ninputs, _ROWS // (2 * ninputs + limited))
+    return min(max(room, 3), _LONGEST + _LONG_BLOCKS)
 
 
 class Horizon:
     """So many `samples` of the loop that `optimum` closes, or as many as it needs if that is None.
+
+    It is then shorter if many outputs are `limited`.
 
     A *point* holds the first block of x, from which y follows, and then the input, in
     `Problem.input_scale`.
@@ -47,13 +51,14 @@ class Horizon:
         For each block, its length and the sum of its samples' discounts.
     """
 
-    def __init__(self, optimum: Optimum, samples: int | None) -> None:
+    def __init__(self, optimum: Optimum, samples: int | None, limited: int) -> None:
         self._optimum, o, p = optimum, optimum, optimum.problem
         (k, m), g, long_blocks = p.B.shape, p.discount, 0
         self._point = np.r_[: p.rank, k : k + m]
         if samples is None:
-            long_blocks = min(_LONG_BLOCKS, most_blocks(m) // 2)
-            samples = min(self._settling(), most_blocks(m) - long_blocks)
+            most = most_blocks(m, limited)
+            long_blocks = min(_LONG_BLOCKS, most // 2)
+            samples = min(self._settling(), most - long_blocks)
         self.samples = samples
         self.lengths = np.append(np.ones(samples, int), 2 ** np.arange(1, long_blocks + 1))
         self._ends = self.lengths.cumsum()

@@ -39,7 +39,7 @@ class Planner:
         pulse_cost: float,
     ) -> None:
         self._problem, p = optimum.problem, optimum.problem
-        self._horizon = horizon = Horizon(optimum, samples)
+        self._horizon = horizon = Horizon(optimum, samples, np.isfinite(limits).any(axis=0).sum())
         blocks, m, lengths = len(horizon.lengths), len(p.input_scale), horizon.lengths[:, None]
         self._outputs = outputs = OutputLimits(p, limits, horizon.samples, blocks)
         self._C, self._tracked = p.C[:, : p.rank].T.copy(), np.where(tracked, 1.0, np.nan)
