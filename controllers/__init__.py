@@ -7,6 +7,7 @@ from .design.minimum_variance import MinimumVariance
 from .design.plan import Plan, Situation
 from .design.predictive.design import Predictive
 from .design.problem import Problem
+from .frozen.controller import FrozenController
 from .pid import PID
 from .regulator import SelfTuningRegulator
 
@@ -14,6 +15,7 @@ __all__ = [
     "PID",
     "Design",
     "DiminishingDither",
+    "FrozenController",
     "Law",
     "LinearQuadratic",
     "MinimumVariance",

@@ -17,7 +17,10 @@ from .actuation.limits import Limits
 from .core import Core
 from .design.law import Design
 from .design.plan import Plan
+from .frozen.controller import FrozenController, freeze
 from .frozen.linear import frozen_law, signal_names
+from .frozen.margins import margins
+from .frozen.snapshot import snapshot
 from .settings import Settings, signal_rows
 from .storage import checkpoint
 from .storage.migration import from_version_1
@@ -27,6 +30,7 @@ from .supervision.supervisor import Phase
 
 if TYPE_CHECKING:
     import control
+    import pandas as pd
 
 Array = checks.Array
 
@@ -301,6 +305,26 @@ class SelfTuningRegulator:
         return Status(
             phase, memory.step + 1, estimate.rank, *estimate.excitation, level, doubt, last
         )
+
+    def freeze(self, order: int | None = None) -> FrozenController:
+        """The law in force as a light, fixed controller, which goes on from the present input.
+
+        Parameters
+        ----------
+        order : int, optional
+            The number of states; by default the fewest that keep the law's cost and its margins.
+            States that would do nothing are left out. Too few to stabilise `model` are refused.
+        """
+        return freeze(snapshot(self), order)
+
+    def margins(self) -> pd.DataFrame:
+        """How robust the law in force is on `model`, with the loop broken at the plant's input.
+
+        The rows are the peak sensitivity, and the gain margin as a factor, the phase margin in
+        degrees and the delay margin in the unit of `dt`. With several inputs they are disk
+        margins. The columns are the value, and the low and high ends of its 95 % interval.
+        """
+        return margins(snapshot(self))
 
     def to_statespace(self) -> control.StateSpace:
         """The law in force, frozen, from ``y[i]``, ``r[i]`` and any ``d[i]`` to ``u[i]``.

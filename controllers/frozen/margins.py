@@ -1,0 +1,174 @@
+"""The margins of a loop that is broken at the plant's input.
+
+All follow from the sensitivity S there, and from T = I - S. Frequencies are in radians a sample,
+and delays in samples.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from adaptivelr import ARXModel, checks, observer_form
+
+from ..design.riccati import is_stable
+from .realisation import System, realise
+from .snapshot import Snapshot
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Array = checks.Array
+
+NAMES = "peak sensitivity", "gain margin", "phase margin", "delay margin"
+#: The figures of an unstable loop.
+_NO_MARGINS = np.inf, 1.0, 0.0, 0.0
+#: So many models are drawn for the intervals, which hold 95 % of them.
+_DRAWS, _TAILS = 120, (0.025, 0.975)
+
+
+class Report(NamedTuple):
+    """The `margins` in the order of `NAMES`, and the `sensitivity` at each of the `frequencies`.
+
+    Both have the columns value, low and high.
+    """
+
+    margins: Array
+    frequencies: Array
+    sensitivity: Array
+
+    def table(self, dt: float | None) -> pd.DataFrame:
+        import pandas as pd
+
+        values = self.margins * np.array([1, 1, 1, dt or 1])[:, None]
+        return pd.DataFrame(values, list(NAMES), ["value", "low", "high"])
+
+
+class Robustness:
+    """A `law` that is to be closed around the model of `now`, or around its draws."""
+
+    def __init__(self, law: System, now: Snapshot, points: int = 300) -> None:
+        self._law, self._now, self._model = law, now, now.model
+        self.frequencies = w = _frequencies(points)
+        n, eye = now.model.noutputs, np.eye(len(law.A))
+        shifted = (z * eye - law.A.T for z in np.exp(1j * w))
+        seen = np.array([np.linalg.solve(matrix, law.C.T).T for matrix in shifted])
+        self._response = seen @ law.B[:, :n] + law.D[:, :n]
+        lags = np.arange(1 + max(now.model.na, now.model.nk + now.model.nb))
+        self._delays = np.exp(-1j * np.outer(w, lags))
+
+    def sensitivity(self, model: ARXModel) -> Array:
+        """S at each frequency, with the inputs in units of their scale."""
+        scale, (n, r) = self._now.feedback.problem.input_scale, model.sigma.shape
+        m, na, nb, nk = len(scale), model.na, model.nb, model.nk
+        from_y = model.gamma[: na * n].reshape(na, n, r).mT @ model.sigma
+        from_u = model.gamma[na * n :].reshape(nb, -1, r).mT[..., :m]
+        denominator = np.eye(r) - np.tensordot(self._delays[:, 1 : 1 + na], from_y, 1)
+        plant = np.linalg.solve(denominator, np.tensordot(self._delays[:, nk : nk + nb], from_u, 1))
+        loop_gain = -(self._response @ model.sigma) @ plant
+        return np.linalg.inv(np.eye(m) + loop_gain * scale / scale[:, None])
+
+    def stabilises(self, model: ARXModel) -> bool:
+        """Whether the loop is stable, but for modes so slow that the design leaves them alone."""
+        A, B, C, *_ = observer_form(model.gamma, model.sigma, model.na, model.nb, model.nk)
+        law, n = self._law, model.noutputs
+        B = B[:, : len(law.C)]
+        closed = np.block([[A + B @ law.D[:, :n] @ C, B @ law.C], [law.B[:, :n] @ C, law.A]])
+        return is_stable((1 - 1 / self._now.feedback.model.horizon) ** 0.5 * closed)
+
+    def figures(self, model: ARXModel, downward: bool | None = None) -> tuple[Array, Array]:
+        """The margins around `model`, and the largest singular value of S at each frequency."""
+        S, w = self.sensitivity(model), self.frequencies
+        size = _norm(S)
+        if not self.stabilises(model):
+            return np.array(_NO_MARGINS), size
+        found = _classical(w, 1 - S[:, 0, 0], downward) if S.shape[1] == 1 else _disk(w, S)
+        return np.array([size.max(), *found]), size
+
+
+def report(law: System, now: Snapshot) -> Report:
+    """The margins of `law` on the model, and their intervals over the model's draws."""
+    value, _ = Robustness(law, now, 2000).figures(now.model)
+    loop = Robustness(law, now)
+    nominal = value, loop.figures(now.model)[1]
+    drawn = [loop.figures(model, value[1] < 1) for model in _draws(now.model)] or [nominal]
+    figures, sensitivity = map(_interval, nominal, zip(*drawn, strict=True))
+    return Report(figures, loop.frequencies, sensitivity)
+
+
+def margins(now: Snapshot) -> pd.DataFrame:
+    """`SelfTuningRegulator.margins`."""
+    return report(realise(now).system, now).table(now.dt)
+
+
+def _draws(model: ARXModel) -> Iterator[ARXModel]:
+    """None for a model that states no uncertainty; else one at a time, since they may be large."""
+    if model.stderr is not None:
+        for seed in range(_DRAWS):
+            yield from model.draw(1, seed)
+
+
+def _interval(value: Array, drawn: tuple[Array, ...]) -> Array:
+    low, high = np.quantile(drawn, _TAILS, axis=0, method="nearest")
+    return np.column_stack([value, np.minimum(low, value), np.maximum(high, value)])
+
+
+def _frequencies(points: int) -> Array:
+    """Nearly 0, then evenly spaced on a log scale at first and on a linear one at last, up to π."""
+    knee = 0.3
+    return np.append(1e-7, knee * np.log1p(np.geomspace(3e-4, np.expm1(np.pi / knee), points)))
+
+
+def _classical(w: Array, T: Array, downward: bool | None) -> tuple[float, float, float]:
+    """The gain, phase and delay margins of a stable loop with one input.
+
+    A factor g at the input puts a pole on the unit circle where ``g = 1 - 1 / T``. The gain margin
+    is the real g nearest to 1, unless it is told whether to look `downward`.
+    """
+    on_axis = np.append(_crossings(w, T, T.imag)[1], T[[0, -1]]).real
+    with np.errstate(divide="ignore"):
+        gains = 1 - 1 / on_axis
+    up, down = gains[gains > 1].min(initial=np.inf), gains[gains < 1].max(initial=0.0)
+    downward = up * down > 1 if downward is None and down else downward
+    crossovers, on_circle = _crossings(w, T, T.real - 0.5)
+    turns = np.angle(1 - 1 / on_circle)
+    phase, delay = np.abs(turns).min(initial=np.inf), -turns % (2 * np.pi) / crossovers
+    return down if downward else up, np.degrees(phase), delay.min(initial=np.inf)
+
+
+def _crossings(w: Array, T: Array, level: Array) -> tuple[Array, Array]:
+    """`w` and `T` where `level` changes sign."""
+    (i,) = np.nonzero((level[:-1] > 0) != (level[1:] > 0))
+    share = level[i] / (level[i] - level[i + 1])
+    return w[i] + share * (w[i + 1] - w[i]), T[i] + share * (T[i + 1] - T[i])
+
+
+def _disk(w: Array, S: Array) -> tuple[float, float, float]:
+    """The margins of a stable loop against changes at all its inputs at once, each its own.
+
+    The loop stays stable while each factor g has ``|g - 1| < radius |g + 1|``: the balanced disk
+    margin of Seiler, Packard and Gahinet. At each frequency a delay may lie in that disk, or in
+    ``|g - 1| < 1 / μ(T)``, which is the wider where the loop gain is low.
+    """
+    eye = np.eye(S.shape[1])
+    scale = _balancing(2 * S - eye)
+    radii, reach = 1 / _norm((2 * S - eye) * scale), 2 * _norm((eye - S) * scale)
+    radius = radii.min()
+    gain = (1 + radius) / (1 - radius) if radius < 1 else np.inf
+    turns = np.maximum(2 * np.arctan(radii), 2 * np.arcsin(1 / np.maximum(reach, 1)))
+    return gain, np.degrees(2 * np.arctan(radius)), (turns / w)[reach > 1].min(initial=np.inf)
+
+
+def _balancing(M: Array) -> Array:
+    """A diagonal similarity of each matrix, as factors, under which its norm is close to its μ."""
+    squares, d = np.abs(M) ** 2 + 1e-300, np.ones(M.shape[:2])
+    for _ in range(8):
+        d = np.sqrt(np.vecdot(squares.mT, d[:, None]) / np.vecdot(squares, 1 / d[:, None]))
+    return np.sqrt(d[:, :, None] / d[:, None, :])
+
+
+def _norm(M: Array) -> Array:
+    """The largest singular value of each matrix."""
+    return np.sqrt(np.linalg.eigvalsh(M @ M.conj().mT)[:, -1])

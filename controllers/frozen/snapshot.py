@@ -1,0 +1,86 @@
+"""All that is read from a regulator, to freeze its law or to find its margins."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from adaptivelr import ARXModel, checks
+
+from ..design import weights
+from ..design.feedback import Feedback
+from ..design.law import input_weight
+
+if TYPE_CHECKING:
+    from ..regulator import SelfTuningRegulator
+
+Array = checks.Array
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The law in force, the model to judge it on, and where the loop is now.
+
+    Attributes
+    ----------
+    y, v : arrays
+        The last outputs, and the last inputs and measured disturbances, newest first.
+    load : (noutputs,) array
+        The load estimate.
+    constant : (ninputs,) array
+        The law's input when its signals are at their centre.
+    limits : (3, ninputs) array
+        The lower, the upper and the rate limits.
+    Q, moves : arrays
+        The weights on the tracking error, or their diagonal, and on a move of the input.
+    origin : str
+        The design and the data, in words.
+    """
+
+    feedback: Feedback
+    model: ARXModel
+    y: Array
+    v: Array
+    load: Array
+    constant: Array
+    limits: Array
+    Q: Array
+    moves: Array
+    origin: str
+    dt: float | None
+    nk: int
+
+
+def snapshot(regulator: SelfTuningRegulator) -> Snapshot:
+    """Read `regulator`, which stays as it is."""
+    core = regulator._core
+    feedback, history, s = core.law, core.history, core.settings
+    if feedback is None:
+        raise ValueError(
+            f"the regulator must have a designed law, but its status is {regulator.status}; let it "
+            "run until it hands over, or give it an initial_model"
+        )
+    model = regulator.model
+    rows = slice(history.top, history.top + max(feedback.ny, feedback.nv) + 1)
+    y, v, load = history.y[rows].copy(), history.v[rows].copy(), history.load.copy()
+    if not history.count:
+        y[:], load[:] = _rest(model, v[0])
+    Q, _, moves = weights.completed(feedback.problem, None, None, None)
+    Q, moves = feedback.law.weights or (Q, input_weight("moves", moves, feedback.problem))
+    design = repr(s.design) if " at 0x" not in repr(s.design) else type(s.design).__name__
+    source = f"learnt from {history.count} samples" if feedback.model.estimated else "given"
+    orders = f"na={model.na}, nb={model.nb}, nk={model.nk}, rank {model.rank}"
+    limits = np.array([s.limits.lower, s.limits.upper, s.limits.rate])
+    origin = f"{design}, on a model that was {source} ({orders})"
+    constant = feedback._constant[: s.ninputs]
+    dt = regulator.dt or (None if s.initial_model is None else model.dt)
+    return Snapshot(feedback, model, y, v, load, constant, limits, Q, moves, origin, dt, s.nk)
+
+
+def _rest(model: ARXModel, v: Array) -> tuple[Array, Array]:
+    """The outputs at which `model` rests under `v`, and the load that an integrator then needs."""
+    leak, drive = np.eye(model.noutputs) + model.A.sum(axis=0), model.B.sum(axis=0) @ v
+    y = np.linalg.lstsq(leak, drive + model.offset)[0]
+    return y, leak @ y - drive - model.offset
