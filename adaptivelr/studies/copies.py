@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-#: A longer list or dict in a closure is taken for data, and is not searched before each trial.
+#: A longer list or dict in a closure is taken for data, and is not searched.
 _MOST_SEARCHED = 256
 
 
@@ -20,69 +20,129 @@ def own_copy(value: Any) -> Any:
         # deepcopy shares functions, but those of a python-control block hold its working memory.
         for system in [part for part in memo.values() if _is_system(part)]:
             for name in "updfcn", "outfcn":
-                function = _rebound(getattr(system, name), lambda held: _deep_copy(held, memo))
-                setattr(system, name, function)
+                setattr(system, name, _with_own_closure(getattr(system, name), memo))
     except (TypeError, RuntimeError, copy.Error):
         return value
     return twin
 
 
-def own_trial(trial: Any) -> Any:
-    """A copy of `trial`, and of the plants, controllers and systems that it closes over.
+class Isolated:
+    """A trial, each call of which has its own copy of the plants and controllers in its closure.
 
-    The rest of a closure stays shared, since a trial may keep a log there.
+    Only those that are there at the start are copied. The rest of the closure stays shared, since
+    a trial may keep a log there, even one of its controllers.
     """
+
+    def __init__(self, trial: Callable[..., Any]) -> None:
+        self._trial = trial
+        survey = _Twins(lambda stateful: None, _is_short)
+        survey.of(trial.func if type(trial) is functools.partial else trial)
+        self._private = {i: value for i, (value, twin) in survey.pairs.items() if twin is not value}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Isolated, (self._trial,)  # Another process has other ids.
+
+    def __call__(self, /, **arguments: Any) -> Any:
+        twins = _Twins(own_copy, lambda value: id(value) in self._private)
+        try:
+            return _own_trial(self._trial, twins)(**arguments)
+        finally:
+            twins.write_back()
+
+
+class _Twins:
+    """Stand-ins for the functions, variables, lists and dicts on the way to something stateful."""
+
+    def __init__(self, replace: Callable[[Any], Any], is_searched: Callable[[Any], bool]) -> None:
+        self._replace, self._is_searched = replace, is_searched
+        self.pairs: dict[int, tuple[Any, Any]] = {}
+        self._given: list[tuple[Any, Any, dict[Any, Any]]] = []
+
+    def of(self, value: Any) -> Any:
+        """`value` itself, unless it is or holds something that is replaced."""
+        if id(value) not in self.pairs:
+            self.pairs[id(value)] = value, value  # Until it is done, for one that holds itself.
+            self.pairs[id(value)] = value, self._twin(value)
+        return self.pairs[id(value)][1]
+
+    def write_back(self) -> None:
+        """Do to each variable, list and dict what has since been done to its stand-in."""
+        originals = {id(twin): value for value, twin in self.pairs.values()}
+        for holder, twin, given in self._given:
+            now = _parts(twin)
+            new = {k: part for k, part in now.items() if k not in given or given[k] is not part}
+            lost = given.keys() - now.keys()
+            if type(holder) is dict:
+                holder.update(new)
+                for key in lost:
+                    holder.pop(key, None)
+            elif type(holder) is list and (lost or new.keys() & given.keys()):
+                holder[:] = [originals.get(id(part), part) for part in twin]
+            elif type(holder) is list:
+                holder.extend(new.values())  # Other threads may have added to it meanwhile.
+            elif new:
+                holder.cell_contents = new[0]
+
+    def _twin(self, value: Any) -> Any:
+        if not self._is_searched(value):
+            return value
+        if _is_system(value) or callable(getattr(type(value), "step", None)):
+            return self._replace(value)
+        parts = _parts(value)
+        given = {key: self.of(part) for key, part in parts.items()}
+        if all(given[key] is part for key, part in parts.items()):
+            return value
+        twin = _with_parts(value, given)
+        self._given.append((value, twin, given))
+        return twin
+
+
+def _own_trial(trial: Any, twins: _Twins) -> Any:
     if type(trial) is functools.partial:
         args, keywords = own_copy((trial.args, trial.keywords))
-        return functools.partial(own_trial(trial.func), *args, **keywords)
-    if not isinstance(trial, types.FunctionType):
-        return own_copy(trial)
-    twins: dict[int, Any] = {}
-
-    def separate(value: Any) -> Any:
-        if id(value) not in twins:
-            twins[id(value)] = value  # Until it is done, for a value that holds itself.
-            twins[id(value)] = _separated(value, separate)
-        return twins[id(value)]
-
-    return separate(trial)
+        return functools.partial(_own_trial(trial.func, twins), *args, **keywords)
+    return twins.of(trial) if isinstance(trial, types.FunctionType) else own_copy(trial)
 
 
-def _separated(value: Any, separate: Callable[[Any], Any]) -> Any:
-    """`value` itself, unless it is or holds something with a state that a run changes."""
-    if isinstance(value, types.FunctionType):
-        return _rebound(value, separate)
-    if type(value) in (list, tuple, dict) and len(value) <= _MOST_SEARCHED:
-        parts = dict(value if isinstance(value, dict) else enumerate(value))
-        twins = {key: separate(part) for key, part in parts.items()}
-        if all(twins[key] is part for key, part in parts.items()):
-            return value
-        return twins if isinstance(value, dict) else type(value)(twins.values())
-    runs = _is_system(value) or callable(getattr(type(value), "step", None))
-    return own_copy(value) if runs else value
+def _parts(holder: Any) -> dict[Any, Any]:
+    """The cells of a function's closure, the content of a cell, or the entries of a container."""
+    if isinstance(holder, types.FunctionType):
+        return dict(enumerate(holder.__closure__ or ()))
+    if isinstance(holder, types.CellType):
+        with suppress(ValueError):  # The cell is empty.
+            return {0: holder.cell_contents}
+    if type(holder) in (list, tuple):
+        return dict(enumerate(holder))
+    return holder.copy() if type(holder) is dict else {}
 
 
-def _rebound(function: Any, change: Callable[[Any], Any]) -> Any:
-    """`function` with `change` applied to what it closes over. Unchanged cells stay shared."""
+def _with_parts(holder: Any, parts: dict[Any, Any]) -> Any:
+    if isinstance(holder, types.FunctionType):
+        twin = types.FunctionType(
+            holder.__code__, holder.__globals__, None, holder.__defaults__, tuple(parts.values())
+        )
+        twin.__kwdefaults__ = holder.__kwdefaults__
+        return twin
+    if isinstance(holder, types.CellType):
+        return types.CellType(*parts.values())
+    return parts.copy() if type(holder) is dict else type(holder)(parts.values())
+
+
+def _with_own_closure(function: Any, memo: dict[int, Any]) -> Any:
+    """`function` with deep copies of what it closes over. Unchanged cells stay shared."""
     if not isinstance(function, types.FunctionType) or not function.__closure__:
         return function
-    cells = list(function.__closure__)
-    for i, cell in enumerate(cells):
-        with suppress(ValueError):  # The cell is empty.
-            held = cell.cell_contents
-            if (changed := change(held)) is not held:
-                cells[i] = types.CellType(changed)
-    if all(new is old for new, old in zip(cells, function.__closure__, strict=True)):
-        return function
-    twin = types.FunctionType(
-        function.__code__, function.__globals__, None, function.__defaults__, tuple(cells)
-    )
-    twin.__kwdefaults__ = function.__kwdefaults__
-    return twin
+    cells = _parts(function)
+    for i, cell in cells.items():
+        for held in _parts(cell).values():
+            twin = held if isinstance(held, types.ModuleType) else copy.deepcopy(held, memo)
+            cells[i] = cell if twin is held else types.CellType(twin)
+    unchanged = all(cells[i] is cell for i, cell in enumerate(function.__closure__))
+    return function if unchanged else _with_parts(function, cells)
 
 
-def _deep_copy(value: Any, memo: dict[int, Any]) -> Any:
-    return value if isinstance(value, types.ModuleType) else copy.deepcopy(value, memo)
+def _is_short(value: Any) -> bool:
+    return type(value) not in (list, tuple, dict) or len(value) <= _MOST_SEARCHED
 
 
 def _is_system(value: Any) -> bool:

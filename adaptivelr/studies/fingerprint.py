@@ -1,6 +1,7 @@
 """A digest of an object's contents that is the same in every process.
 
 Neither `repr` nor pickle gives one: they show addresses, the order of sets and what is shared.
+Classes and functions count by their names, without the modules that hold them.
 
 An object counts by what pickle would store. If that includes something accidental, such as the
 state of an unseeded generator, its class can define ``__fingerprint__()`` to return what counts.
@@ -30,9 +31,10 @@ def fingerprint(value: Any) -> str:
     return Digester(code=True).digest(value)
 
 
-def in_toolbox(definition: type | types.FunctionType) -> bool:
-    """Whether one of our three packages holds this class or function."""
-    return str(definition.__module__).partition(".")[0] in _TOOLBOX
+def in_toolbox(value: Any) -> bool:
+    """Whether `value` is a function of our three packages, or its class or a base of that is."""
+    definitions = [value] if isinstance(value, types.FunctionType) else type(value).__mro__
+    return any(str(each.__module__).partition(".")[0] in _TOOLBOX for each in definitions)
 
 
 def closure(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
@@ -55,7 +57,7 @@ class FirstDigester:
     Attributes
     ----------
     met_toolbox : bool
-        Whether it has met one of our own objects, whose contents may differ between releases.
+        Whether it has met one of our objects or functions, which may differ between releases.
     passed_over : bool
         Whether it has left out a list, set or dict that a function closes over.
     """
@@ -76,7 +78,7 @@ class FirstDigester:
         elif isinstance(value, Scalar):
             text = _SERIAL_NUMBER.sub("sys", repr(value)).encode()
         else:
-            self.met_toolbox |= in_toolbox(type(value))
+            self.met_toolbox |= in_toolbox(value)
             self._ancestors.append(id(value))
             digests = [self.digest(part) for part in self._parts(value)]
             self._ancestors.pop()

@@ -1,6 +1,7 @@
 """What tells one study from another, as the header of its results file records it."""
 
 import dis
+import inspect
 import reprlib
 import sys
 import types
@@ -113,7 +114,8 @@ class Identity:
             yield f"the variable {name} in a closure was different", self._survey.values[name]
         # Each release of Python compiles the same source differently.
         if found["python"] == ours["python"] and found["code"] != ours["code"]:
-            covered = (self._trial, self._grid.values) if found["version"] == 1 else None
+            first = found["version"] == 1
+            covered = (self._trial, self._grid.values) if first else self._survey.holders
             yield "the code of its trial, or of a function in its grid, was different", covered
 
     def _first_header(self) -> tuple[dict[str, Any], bool]:
@@ -134,12 +136,15 @@ class _Survey(Digester):
     Attributes
     ----------
     variables, values : dict
-        The digest and the value of each variable, and of each entry of one.
+        The digest and the value of each variable, and of each entry of one. A value comes with
+        the objects of the toolbox that it was found in.
     loose : set of str
         Those that a trial may change without becoming another: numbers, text, and which
         entries a list, set or dict has.
     bodies : list
         The code of each function, in the order met.
+    holders : list
+        The objects of the toolbox in which some of that code was found.
     """
 
     def __init__(self, code: bool) -> None:
@@ -148,11 +153,21 @@ class _Survey(Digester):
         self.values: dict[str, Any] = {}
         self.loose: set[str] = set()
         self.bodies: list[types.CodeType] = []
+        self.holders: list[Any] = []
         self._uses = Counter[str]()
+        self._inside: list[Any] = []
+
+    def digest(self, value: Any) -> str:
+        outside = self._inside
+        self._inside = outside or [value] * in_toolbox(value)
+        digest = super().digest(value)
+        self._inside = outside
+        return digest
 
     def _enclosed(self, function: types.FunctionType) -> list[Any]:
         if not in_toolbox(function):
             self.bodies.append(bytecode(function))
+            self.holders += self._inside
         for name, value in closure(function):
             self._uses[name] += 1
             self._note(name if self._uses[name] == 1 else f"{name} ({self._uses[name]})", value)
@@ -172,9 +187,9 @@ class _Survey(Digester):
                 rest = set(entries)
         if isinstance(value, dict):
             # A list that grows is a log, but a dict that gains a key may still hold settings.
-            self.variables[name], self.values[name] = "dict", None
+            self.variables[name], self.values[name] = "dict", self._inside
             name += ".keys()"
-        self.variables[name], self.values[name] = self.digest(rest), rest
+        self.variables[name], self.values[name] = self.digest(rest), (rest, self._inside)
         if isinstance(rest, Scalar | np.generic | list | set | dict):
             self.loose.add(name)
 
@@ -202,7 +217,7 @@ def _global_digests(function: Any) -> dict[str, str]:
             value = scope[name]
             if isinstance(value, types.FunctionType) and value.__globals__ is scope:
                 bodies.append(value.__code__)
-            elif not (isinstance(value, _DATA) or in_toolbox(type(value))):
+            elif inspect.isfunction(value) or not (isinstance(value, _DATA) or in_toolbox(value)):
                 continue
             digests[name] = fingerprint(value)
     return digests

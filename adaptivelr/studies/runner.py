@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .copies import Isolated
 from .dispatch import Dispatcher
 from .grid import Grid, Run
 from .journal import Journal
@@ -94,7 +95,8 @@ def run_study(
     known = journal.outcomes if journal else {}
     outcomes = {run: o for run, o in known.items() if not (retry_errors and o.error)}
     missing = (run for run in plan.runs() if run not in outcomes)
-    jobs = ((run, partial(attempt, trial, plan.arguments(run))) for run in missing)
+    isolated = Isolated(trial)
+    jobs = ((run, partial(attempt, isolated, plan.arguments(run))) for run in missing)
     failed = sum(outcome.error is not None for outcome in outcomes.values())
     with (
         tqdm(total=len(plan), initial=len(outcomes), unit="trial", disable=not progress) as bar,

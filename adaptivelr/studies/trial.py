@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .copies import own_copy, own_trial
+from .copies import own_copy
 from .threads import one_blas_thread
 
 Trial = Callable[..., Mapping[str, Any]]
@@ -26,7 +26,7 @@ def attempt(trial: Trial, arguments: dict[str, Any]) -> Outcome:
     try:
         own = {name: own_copy(value) for name, value in arguments.items()}
         with one_blas_thread():
-            return Outcome(_metrics(own_trial(trial)(**own), own))
+            return Outcome(_metrics(trial(**own), own))
     except (Exception, SystemExit) as error:
         return Outcome({}, error_text(error))
 

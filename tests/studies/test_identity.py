@@ -166,6 +166,53 @@ def test_each_trial_gets_its_own_copy_of_a_plant_in_a_closure(bind):
     assert log == [0, 1, 2]
 
 
+@pytest.mark.parametrize("workers", [0, 2])
+def test_a_trial_may_keep_its_plants_in_its_closure(workers):
+    made, by_seed, last = [], {}, None
+
+    def trial(seed):
+        nonlocal last
+        last = by_seed[seed] = plant = ARXPlant(lag(seed))
+        made.append(plant)
+        return {"plant": plant}
+
+    with ThreadPoolExecutor(2) as pool:
+        plants = run_study(trial, {}, range(5), pool if workers else None)["plant"].tolist()
+    assert by_seed == dict(enumerate(plants))
+    assert sorted(made, key=plants.index) == plants
+    assert last in plants[-5 if workers else -1 :]
+
+
+def test_a_log_beside_a_plant_is_kept_however_long_it_grows():
+    plant, seeds = ARXPlant(lag(1)), range(270)
+    state, rows, queue = {"plant": plant, "calls": 0, "fresh": True}, [plant], [*"ab", plant]
+
+    def trial(seed):
+        y = state[seed] = state["plant"].step(1.0).item()
+        state["calls"] += 1
+        rows.append(seed)
+        if state.pop("fresh", False):
+            del queue[0]
+        return {"y": y}
+
+    assert set(run_study(trial, {}, seeds)["y"]) == {1}
+    assert state == {"plant": plant, "calls": 270} | dict.fromkeys(seeds, 1)
+    assert (rows, queue) == ([plant, *seeds], ["b", plant])
+    assert plant.step(1.0) == 1
+
+
+def test_a_variable_that_held_a_plant_may_be_set():
+    plant = first = ARXPlant(lag(1))
+
+    def trial(seed):
+        nonlocal plant
+        plant = "replaced"
+        return {}
+
+    run_study(trial, {}, [0])
+    assert (plant, first.step(1.0)) == ("replaced", 1)
+
+
 class Machine:
     def get_state(self):
         return {"x": np.zeros(1)}
