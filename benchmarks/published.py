@@ -71,9 +71,11 @@ def sample_time(plant: Plant) -> float:
     return 0.5 / w[np.searchsorted(np.mean(energy / energy[-1], axis=1), 0.85)]
 
 
-def normalised(plant: Plant, dt: float) -> Plant:
-    """Units in which the inputs are equally strong, and the dither moves each output by about 1."""
-    energies = plant.sampled(dt).energies()
+def normalised(plant: Plant, energies: np.ndarray) -> Plant:
+    """Units in which the inputs are equally strong, and the dither moves each output by about 1.
+
+    The `energies` are those of the sampled plant.
+    """
     rows = np.ones(len(energies))
     for _ in range(20):
         columns = 1 / (rows @ energies)
@@ -98,10 +100,21 @@ def balanced(plant: Plant, most_states: int = 60) -> Plant:
     return Plant(left @ A @ right.T, left @ B, C @ right.T)
 
 
-def new_trial(plant: Plant, condition: Condition, seed: int, steps: int) -> Trial:
+def discrete(plant: Plant, rate: int = 1) -> Plant:
+    """The plant normalised, sampled at so many times the usual `rate`, and balanced."""
     dt = sample_time(plant)
-    discrete = balanced(normalised(plant, dt).sampled(dt / condition.rate))
-    return Trial(discrete.delayed(condition.delay), seed, steps, condition.noise)
+    return balanced(normalised(plant, plant.sampled(dt).energies()).sampled(dt / rate))
+
+
+def read(path: Path) -> dict[str, Plant]:
+    with np.load(path) as stored:
+        names = [key.removesuffix(".A") for key in stored if key.endswith(".A")]
+        return {name: Plant(*(stored[f"{name}.{matrix}"] for matrix in "ABC")) for name in names}
+
+
+def new_trial(plant: Plant, condition: Condition, seed: int, steps: int) -> Trial:
+    system = discrete(plant, condition.rate).delayed(condition.delay)
+    return Trial(system, seed, steps, condition.noise)
 
 
 def in_other_units(trial: Trial, settings: dict[str, Any]) -> Step:
@@ -172,14 +185,12 @@ def main(argv: Sequence[str] | None = None) -> pd.DataFrame:
     path = options.data / "plants" / "compleib.npz"
     if not path.is_file():
         parser.error(f"{path} is absent; name the data folder by --data or ADAPTIVELR_DATA")
-    runs = []
-    with np.load(path) as stored, threadpool_limits(1):
-        names = [key.removesuffix(".A") for key in stored if key.endswith(".A")]
-        if not set(options.plants or names) <= set(names):
-            parser.error(f"--plants must be among {names}, got {options.plants}")
-        for name in options.plants or names:
-            plant = Plant(*(stored[f"{name}.{matrix}"] for matrix in "ABC"))
-            figures = measure(plant, options.rows, options.seed, options.steps)
+    runs, plants = [], read(path)
+    if not set(options.plants or plants) <= set(plants):
+        parser.error(f"--plants must be among {list(plants)}, got {options.plants}")
+    with threadpool_limits(1):
+        for name in options.plants or plants:
+            figures = measure(plants[name], options.rows, options.seed, options.steps)
             runs += [{"plant": name} | each for each in figures]
     table = pd.DataFrame(runs)
     show(table)

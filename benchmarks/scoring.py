@@ -116,16 +116,26 @@ class Trial:
 
 
 class LQG:
-    """A Kalman filter for the plant's state and its load, and LQ feedback that sets the move."""
+    """A Kalman filter for the plant's state and its load, and LQ feedback that sets the move.
 
-    def __init__(self, plant: Plant, noise: float) -> None:
+    It is designed for a `load` of that size and a weight of `moves`, and is clipped at ±`limit`.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        noise: float,
+        load: float = LOAD,
+        moves: float = 1.0,
+        limit: float = INPUT_LIMIT,
+    ) -> None:
         A, B, C = plant
         (order, m), n = B.shape, len(C)
         # The filter's state is z = [x, load].
         F = np.block([[A, B], [np.zeros((m, order)), LOAD_POLE * np.eye(m)]])
         G, H = np.pad(B, [(0, m), (0, 0)]), np.pad(C, [(0, 0), (0, m)])
         white, slow = B @ B.T / 4 + 1e-12 * np.eye(order), (1 - LOAD_POLE**2) * np.eye(m)
-        W, V = LOAD**2 * linalg.block_diag(white, slow), noise**2 * np.eye(n)
+        W, V = load**2 * linalg.block_diag(white, slow), noise**2 * np.eye(n)
         self.F, self.G, self.H = (1 - 1e-7) * F, G, H  # An unseen integrator is then detectable.
         P = riccati(self.F.T, H.T, W, V)
         self.L = linalg.solve(H @ P @ H.T + V, H @ P).T
@@ -136,15 +146,17 @@ class LQG:
         held[:, order + m : order + 2 * m] = moved
         error = np.hstack([H, np.zeros((n, m)), -np.eye(n)])
         moved, held = DISCOUNT * moved, DISCOUNT * held
-        P = riccati(held, moved, error.T @ error, np.eye(m))
-        self.K = linalg.solve(np.eye(m) + moved.T @ P @ moved, moved.T @ P @ held)
-        self.z, self.u = np.zeros(order + m), np.zeros(m)
+        P = riccati(held, moved, error.T @ error, moves * np.eye(m))
+        self.K = linalg.solve(moves * np.eye(m) + moved.T @ P @ moved, moved.T @ P @ held)
+        self.z, self.u, self.limit = np.zeros(order + m), np.zeros(m), limit
 
-    def step(self, y: Array, reference: Array) -> Array:
-        z = self.z + self.L @ (y - self.H @ self.z)
-        move = -self.K @ np.concatenate([z, self.u, reference])
-        self.u = np.clip(self.u + move, -INPUT_LIMIT, INPUT_LIMIT)
-        self.z = self.F @ z + self.G @ self.u
+    def step(self, y: Array, reference: Array, applied: Array | None = None) -> Array:
+        """u[k], given any input that was `applied` in the place of u[k-1]."""
+        last = self.u if applied is None else applied
+        z = self.F @ self.z + self.G @ last
+        self.z = z + self.L @ (y - self.H @ z)
+        move = -self.K @ np.concatenate([self.z, last, reference])
+        self.u = np.clip(last + move, -self.limit, self.limit)
         return self.u
 
 
