@@ -27,6 +27,7 @@ from .loop import (
 )
 from .models.arx import ARXModel
 from .models.given import as_predictor
+from .models.process import ProcessModel
 from .models.statespace import StateSpaceModel
 from .rank import WeightedNuclearNorm
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from .identification.arx.fit import fit_arx
     from .identification.cautions import ModelWarning
     from .identification.excitation import ExcitationWarning
+    from .identification.process.fit import fit_process
     from .identification.subspace import fit_statespace
     from .logs import Log, read_log
     from .studies import metrics, plot_study, run_study, study_summary
@@ -55,6 +57,7 @@ __all__ = [
     "LowRankIdentifier",
     "ModelWarning",
     "Plant",
+    "ProcessModel",
     "SimulationResult",
     "StateSpaceModel",
     "Validation",
@@ -64,6 +67,7 @@ __all__ = [
     "blocks",
     "checks",
     "fit_arx",
+    "fit_process",
     "fit_statespace",
     "jit",
     "metrics",
@@ -88,6 +92,7 @@ _LAZY = {
     ".identification.arx.fit": ("fit_arx",),
     ".identification.cautions": ("ModelWarning",),
     ".identification.excitation": ("ExcitationWarning",),
+    ".identification.process.fit": ("fit_process",),
     ".identification.subspace": ("fit_statespace",),
     ".validation.scoring": ("Validation", "validate"),
     ".logs": ("Log", "read_log"),

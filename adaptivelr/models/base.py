@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,10 @@ from .. import checks
 from ..checks import Array
 from ..linalg.form import Realisation
 from ..records.columns import by_name, with_holes
+from .gains import Gains
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Model(ABC):
@@ -39,6 +43,30 @@ class Model(ABC):
     def ninputs(self) -> int:
         """The number of inputs."""
         return len(self.inputs)
+
+    def gains(self) -> pd.DataFrame:
+        """The static gain from each input to each output, with its 95 % interval.
+
+        Returns
+        -------
+        DataFrame
+            A row for each (output, input), and the columns value, low and high. An end is
+            infinite where the data set no limit, and so is the value of an integrator. A model
+            that was given by its coefficients has low = high = value.
+        """
+        import pandas as pd
+
+        index = pd.MultiIndex.from_product([self.outputs, self.inputs], names=["output", "input"])
+        return pd.DataFrame(self._gains().gains.reshape(3, -1).T, index, ["value", "low", "high"])
+
+    def _gains(self) -> Gains:
+        models = [self, *(self.draw(200, 0) if self._identified else [self])]
+        systems = (model._undelayed()[0] for model in models)
+        value, *drawn = (
+            C @ np.linalg.solve(np.eye(len(A)) - A, B) + D for A, B, C, D, _ in systems
+        )
+        table = np.array([value, *np.quantile(drawn, [0.025, 0.975], axis=0)])
+        return Gains(table, np.full(table.shape, np.nan))
 
     @abstractmethod
     def poles(self) -> Array:

@@ -252,33 +252,41 @@ class StateSpaceModel(Model):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to `path`, atomically, as a versioned ``.npz`` file with no pickle."""
+        present = {name: values for name, values in self._arrays().items() if values is not None}
+        archive.write(path, "statespace", FORMAT_VERSION, self._labels, present)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> StateSpaceModel:
+        """Read the model that `save` wrote to `path`, which may be a `ProcessModel`."""
+        with archive.reading(path, "statespace", FORMAT_VERSION) as (header, arrays):
+            kind = cls._kinds["ProcessModel"] if "process.pairs" in arrays else cls
+            return kind._read(arrays, {name: header[name] for name in ("dt", "inputs", "outputs")})
+
+    def _arrays(self) -> dict[str, Any]:
         arrays = self._system._asdict() | {"offset": self.offset, "drift": self.drift}
         arrays |= {"noise_cov": self.noise_cov, "spectrum": self._spectrum}
         if self._known_start is not None:
             arrays |= {f"start.{k}": v for k, v in vars(self._known_start).items()}
         if self._source is not None:
             arrays |= {f"source.{k}": v for k, v in self._source.arrays().items()}
-        present = {name: values for name, values in arrays.items() if values is not None}
-        archive.write(path, "statespace", FORMAT_VERSION, self._labels, present)
+        return arrays
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> StateSpaceModel:
-        """Read the model that `save` wrote to `path`."""
-        with archive.reading(path, "statespace", FORMAT_VERSION) as (header, arrays):
-            model = cls(
-                *Realisation(*(arrays[name] for name in Realisation._fields)),
-                offset=arrays["offset"],
-                drift=arrays["drift"],
-                noise_cov=arrays.get("noise_cov"),
-                **{name: header[name] for name in ("dt", "inputs", "outputs")},
-            )
-            model._set(_spectrum=arrays.get("spectrum"))
-            if "start.mean" in arrays:
-                mean, spread, *rows = (arrays[f"start.{field.name}"] for field in fields(Start))
-                model._set(_known_start=Start(mean, spread, *map(int, rows)))
-            if "source.theta" in arrays:
-                entries = {k.removeprefix("source."): v for k, v in arrays.items()}
-                model._set(_source=Source.read(entries))
+    def _read(cls, arrays: Mapping[str, Array], labels: Mapping[str, Any]) -> StateSpaceModel:
+        model = cls(
+            *Realisation(*(arrays[name] for name in Realisation._fields)),
+            offset=arrays["offset"],
+            drift=arrays["drift"],
+            noise_cov=arrays.get("noise_cov"),
+            **labels,
+        )
+        model._set(_spectrum=arrays.get("spectrum"))
+        if "start.mean" in arrays:
+            mean, spread, *rows = (arrays[f"start.{field.name}"] for field in fields(Start))
+            model._set(_known_start=Start(mean, spread, *map(int, rows)))
+        if "source.theta" in arrays:
+            entries = {k.removeprefix("source."): v for k, v in arrays.items()}
+            model._set(_source=Source.read(entries))
         return model
 
     @property

@@ -40,6 +40,11 @@ def with_rest(records: Records) -> Records:
     )
 
 
+def starts_at_rest(u: Array, y: Array) -> bool:
+    """Whether this one record is a step test with a short baseline."""
+    return len(u) > _BASELINE // 5 and _rest(u, y) is not None
+
+
 def _rest(u: Array, y: Array) -> tuple[int, Array] | None:
     """The rows to add to a record, and their ``[u, y]``; None unless it steps from a short rest."""
     least = _STEP * _range(u)

@@ -1,0 +1,1 @@
+"""`fit_process`: transfer functions and a noise model, by the prediction-error method."""
