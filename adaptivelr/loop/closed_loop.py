@@ -15,6 +15,7 @@ from . import protocols
 from .disturbances import DisturbanceReader
 from .divergence import DivergenceError, Watchdog
 from .history import EstimateHistory
+from .journal import READ_EVERY, Journal
 from .lifetime import Lifetime
 from .links import Channel, Link
 from .protocols import Controller, Plant
@@ -117,6 +118,7 @@ class ClosedLoop:
         self._actuator = None if actuator is None else Channel("actuator", actuator, t, dt, seed)
         self._recovery = SlowRecovery(recovery_period, recovery_time, t, dt) if slow else None
         self._history = EstimateHistory(steps) if estimates else None
+        self._journal = Journal(controller) if hasattr(controller, "events") else None
         self._clock = WallClock(env, dt, steps) if real_time else None
         forecast = self._preview * self._feeds_forward
         self._reader = DisturbanceReader(plant, nd, steps, forecast) if nd else None
@@ -204,6 +206,7 @@ class ClosedLoop:
             d=reader.record[:count] if reader else None,
             overruns=clock.overruns if clock else 0,
             wall_time=clock.times[:count] if clock else None,
+            **self._journal.at_times(self._t[:count]) if self._journal else {},
         )
 
     def _sample(self) -> Process:
@@ -287,6 +290,8 @@ class ClosedLoop:
                     apply(held.copy())
                 if history:
                     history.note(k, getattr(controller, in_use))
+                if not k % READ_EVERY and self._journal:
+                    self._journal.read()
                 if clock:
                     clock.end()
                 self.samples = k + 1

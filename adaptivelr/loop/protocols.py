@@ -59,6 +59,10 @@ class Controller(Protocol):
     While ``due`` is False it skips ``recover`` and ``adopt``, and it records ``designed_from``,
     if there is one, in place of ``estimate``.
     If ``ndisturbances`` is above zero, `step` and ``observe`` get a keyword ``disturbance``.
+
+    The result keeps what is added to a list ``events``, if each entry has a ``step``, a ``kind``
+    and perhaps the ``phase`` from then on. ``status.steps`` and ``status.phase`` are read once, for
+    the count of steps and the phase at the start.
     """
 
     def step(self, y: Array, reference: Array, /) -> ArrayLike:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..checks import Array
 from ..models.conversion import signal_names
 from ..plots.loop import Signals, Spectra, plot_run
+from ..plots.timeline import Timeline
 
 if TYPE_CHECKING:
     import control
@@ -46,6 +47,12 @@ class SimulationResult:
         In real time, the number of samples that began too late.
     wall_time : (N,) array, or None
         In real time, the seconds from the first sample to each.
+    events : tuple
+        The controller's `events` during the run, if it keeps any.
+    event_t : tuple of float
+        The time of each. An event's own `step` also counts the controller's earlier runs.
+    phases : tuple of (float, str)
+        When each phase of the controller began, and its name, if its events tell.
 
     Examples
     --------
@@ -73,6 +80,9 @@ class SimulationResult:
     d: Array | None = None
     overruns: int = 0
     wall_time: Array | None = None
+    events: tuple[Any, ...] = ()
+    event_t: tuple[float, ...] = ()
+    phases: tuple[tuple[float, str], ...] = ()
 
     def __repr__(self) -> str:
         parts = [f"{len(self.t)} samples", f"{len(self.outputs)} outputs"]
@@ -86,7 +96,12 @@ class SimulationResult:
         return f"<SimulationResult: {', '.join(parts)}>"
 
     def plot(self) -> Figure:
-        """Draw outputs and inputs, and any measured disturbances, rank and singular values."""
+        """Draw outputs and inputs, and any measured disturbances, rank and singular values.
+
+        A strip above them shows the controller's phases and events. Dotted lines mark each change
+        of phase.
+        """
+        kinds = [(t, str(event.kind)) for t, event in zip(self.event_t, self.events, strict=True)]
         return plot_run(
             self.t,
             Signals(self.outputs, self.y),
@@ -95,6 +110,7 @@ class SimulationResult:
             None if self.d is None else Signals(self.disturbances, self.d),
             self.rank,
             Spectra(self.spectrum_t, self.singular_values, self.thresholds),
+            Timeline(self.phases, kinds, self.t[-1] if len(self.t) else 0.0),
         )
 
     def to_response(self) -> control.TimeResponseData:

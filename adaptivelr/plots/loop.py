@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..checks import Array
+from .timeline import Timeline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,8 +43,9 @@ def plot_run(
     disturbances: Signals | None,
     rank: Array | None,
     spectra: Spectra,
+    timeline: Timeline,
 ) -> Figure:
-    """A panel for each kind of signal that the run has, over a common time axis."""
+    """A panel for each kind of signal that the run has, below its `timeline`."""
     import matplotlib.pyplot as plt
 
     panels: list[tuple[str, float, Callable[[Axes], None]]] = [
@@ -60,7 +62,7 @@ def plot_run(
     figure, axes = plt.subplots(
         len(panels),
         sharex=True,
-        figsize=(9, 0.6 + 0.9 * sum(heights)),
+        figsize=(9, 0.6 + 0.9 * sum(heights) + timeline.height),
         height_ratios=heights,
         layout="constrained",
     )
@@ -69,6 +71,7 @@ def plot_run(
         ax.set_ylabel(label)
         ax.grid(alpha=0.3)
         ax.margins(x=0)
+    timeline.draw(list(axes))
     axes[-1].set_xlabel("time")
     figure.align_ylabels()
     return figure
