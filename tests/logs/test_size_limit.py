@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import tracemalloc
 import warnings
 import zipfile
 
@@ -84,3 +85,28 @@ def test_parquet(tmp_path):
     pd.DataFrame(0.0, range(10**6), ["u", "y"]).to_parquet(tmp_path / "log")
     with pytest.raises(ValueError, match=REFUSAL):
         read_log(tmp_path / "log", "u", "y")
+
+
+@pytest.mark.parametrize("kind", ["shared text", "texts", "lists"])
+def test_a_large_parquet_column_that_nobody_asked_for_stays_packed(tmp_path, run, kind):
+    large = {
+        "shared text": ["x" * 200_000] * 40,
+        "texts": [f"{k:200000}" for k in range(40)],
+        "lists": [np.zeros(25_000)] * 40,
+    }[kind]
+    columns = {"large": large, "t": run.t, "u": run.u, "y": run.y}
+    pd.DataFrame(columns).to_parquet(tmp_path / "log", compression="zstd")
+    read_log(tmp_path / "log", "u", "y")  # What it imports does not count.
+    tracemalloc.start()
+    try:
+        log, (_, peak) = read_log(tmp_path / "log", 2, 3), tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    run.check(log, 0.02)
+    assert peak < 4e6  # The column would take 8 MB.
+
+
+def test_an_endless_line(tmp_path):
+    (tmp_path / "log").write_bytes(b"0," * 6 * 10**6)
+    with pytest.raises(ValueError, match="a line of over 10,000,000 characters"):
+        read_log(tmp_path / "log", 0, 1)

@@ -39,4 +39,6 @@ def values(column: Any) -> Array:
         return pd.TimedeltaIndex(column).to_numpy()
     if kind in "biuf":
         return column.to_numpy(float, na_value=np.nan)
+    if isinstance(column.dtype, pd.CategoricalDtype):  # Each text is kept once.
+        return np.array([*map(str, column.array.categories), ""], object)[column.array.codes]
     return np.where(pd.isna(column), "", np.array([str(cell) for cell in column], dtype=object))

@@ -22,6 +22,7 @@ _CODE_PAGES = (
     *("cp1258", "cp874", "cp932", "cp936", "cp949", "cp950", "cp850", "mac-roman"),
 )
 _HEAD_BYTES = 1 << 16
+_LONGEST_LINE = 10**7
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html)", re.IGNORECASE)
 
@@ -71,5 +72,8 @@ def _encoding(head: bytes, asked: Sequence[str], notes: list[str]) -> str:
 
 def _decoded(file: BinaryIO, encoding: str) -> Iterator[str]:
     text = io.TextIOWrapper(file, encoding, errors="replace")
-    yield from iter(text.readline, "")
+    while line := text.readline(_LONGEST_LINE):
+        if len(line) == _LONGEST_LINE:
+            raise ValueError(f"the file has a line of over {_LONGEST_LINE:,} characters")
+        yield line
     text.detach()  # the file is the caller's to close
