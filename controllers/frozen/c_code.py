@@ -13,7 +13,7 @@ import numpy as np
 from adaptivelr import checks
 
 from .margins import NAMES
-from .recursion import FADING, Coefficients
+from .recursion import FADING, UNREAD, Coefficients
 from .sheet import Sheet
 
 Array = checks.Array
@@ -94,7 +94,7 @@ def _initialiser(values: Array, precision: str) -> str:
     if values.ndim == 2:
         rows = (_initialiser(row, precision).replace("\n", "\n ") for row in values)
         return "{\n" + "".join(f"    {row},\n" for row in rows) + "}"
-    words = {checks.LARGEST: "LARGEST", -checks.LARGEST: "-LARGEST"}
+    words = {checks.LARGEST: "LARGEST", -checks.LARGEST: "-LARGEST", UNREAD: "UNREAD"}
     if beyond := [x for x in values if x not in words and abs(x) > largest]:
         raise ValueError(f"precision must be 'double' to hold {beyond[0]:g}, got {precision!r}")
     text = ", ".join(words.get(x) or f"{dtype(x)!s}{suffix}" for x in values)
@@ -119,14 +119,18 @@ def _description(c: Coefficients, sheet: Sheet) -> str:
     lines += ["", "Signals, with their values at rest:"]
     limits = np.where(np.abs(c.limits) < checks.LARGEST, c.limits, np.nan).T
     for i, (name, rest) in enumerate(zip(sheet.outputs, c.y0, strict=True)):
-        lines.append(f'  y[{i}], r[{i}]  "{name}"  {rest:g}')
+        lines.append(f'  y[{i}], r[{i}]  "{name}"  {_at_rest(rest)}')
     for i, (name, rest) in enumerate(zip(sheet.inputs[m:], c.d0, strict=True)):
-        lines.append(f'  d[{i}]        "{name}"  {rest:g}')
+        lines.append(f'  d[{i}]        "{name}"  {_at_rest(rest)}')
     for i, (name, rest) in enumerate(zip(sheet.inputs, c.u0, strict=False)):
         bounds = zip(("at least", "at most", "changing by at most"), limits[i], strict=True)
         words = "".join(f", {word} {bound:g}" for word, bound in bounds if not np.isnan(bound))
         lines.append(f'  u[{i}]        "{name}"  {rest:g}{words}')
     return "\n".join(f" * {_harmless(line)}".rstrip() for line in lines)
+
+
+def _at_rest(value: float) -> str:
+    return "as first read" if value == UNREAD else f"{value:g}"
 
 
 def _harmless(text: str) -> str:

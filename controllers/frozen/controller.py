@@ -19,7 +19,7 @@ from .c_code import write_c
 from .figure import plot_frozen
 from .linear import signal_names
 from .margins import report
-from .recursion import Coefficients, Memory, advance
+from .recursion import UNREAD, Coefficients, Memory, advance
 from .reduction import reduce
 from .sheet import Sheet
 from .snapshot import Snapshot
@@ -66,7 +66,7 @@ class FrozenController:
         self.order, self.ndisturbances, self.nk = len(c.A), len(c.d0), sheet.nk
         self._unread = np.full(self.ndisturbances, np.nan)
         self.reset()
-        jit.prepare(advance, c, self._memory, c.y0, c.r0, c.d0, c.u0)
+        jit.prepare(advance, c, self._memory, c.y0, c.y0, c.d0, c.u0)
 
     def __repr__(self) -> str:
         states = f"{self.order} state{'s' * (self.order != 1)}"
@@ -127,8 +127,8 @@ class FrozenController:
 
     @property
     def y0(self) -> Array:
-        """The outputs when it was frozen."""
-        return self._coefficients.y0.copy()
+        """The outputs when it was frozen. If none had been read: the first to come, or NaN."""
+        return np.where(self._memory.y0 == UNREAD, np.nan, self._memory.y0)
 
     @property
     def dt(self) -> float | None:

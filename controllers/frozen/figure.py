@@ -35,7 +35,7 @@ def _sensitivity(ax: Axes, sheet: Sheet) -> None:
     margins, w, sizes = sheet.report
     shown = w >= max(w[np.argmax(sizes[:, 0] >= _NOTABLE)] / 10, w[1])
     w, (value, low, high) = w[shown] / (sheet.dt or 1.0), sizes[shown].T
-    ax.loglog(w, value, label="on the model")
+    ax.semilogx(w, value, label="on the model")
     title = f"peak sensitivity {margins[0, 0]:.2f}"
     if (low < high).any():
         ax.fill_between(w, low, high, alpha=0.3, linewidth=0, label="95 % band")
@@ -43,7 +43,7 @@ def _sensitivity(ax: Axes, sheet: Sheet) -> None:
     ax.axhline(1.0, color="0.3", linewidth=0.8)
     unit = "sample" if sheet.dt is None else "unit of time"
     ax.set(xlabel=f"frequency (rad per {unit})", ylabel="sensitivity at the input", title=title)
-    ax.set_xlim(w[0], w[-1])
+    ax.set(xlim=w[[0, -1]], ylim=(0, None))
 
 
 def _costs(ax: Axes, sheet: Sheet, order: int) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 
 from adaptivelr import checks, observer_form
 
-from ..design.riccati import solve_riccati
 from .realisation import FullLaw, System
 from .snapshot import Snapshot
 
@@ -16,8 +15,11 @@ Array = checks.Array
 
 #: A step's cost is discounted over about this many samples, so that a lasting error has one too.
 _HORIZON = 500
-#: In the fit of a lost reading, the steady states count so many times as much as the transients.
-_AT_REST = 1e4
+#: So many doublings cover 16 horizons.
+_DOUBLINGS = 13
+#: The weights in the fit of a lost reading: of the steady states; and of noise and loads, which no
+#: longer reach the law while the readings are lost. The reference has a weight of 1.
+_AT_REST, _UNSEEN = 1e6, 0.01
 
 
 class Closed(NamedTuple):
@@ -25,7 +27,8 @@ class Closed(NamedTuple):
 
     Attributes
     ----------
-    A : array
+    A, by_reading : arrays
+        The next state, from the state and from an error in the readings.
     sources : list of arrays
         For each kind of trouble, the covariance of the state that it leaves.
     weight : array
@@ -37,6 +40,7 @@ class Closed(NamedTuple):
     """
 
     A: Array
+    by_reading: Array
     sources: list[Array]
     weight: Array
     direct: list[float]
@@ -62,7 +66,7 @@ class Loop:
 
     There are four kinds of trouble: the model's innovations, steps of a load at the inputs, steps
     of the reference, and steps of the measured disturbances. Their sizes are unknown, so each
-    counts in proportion to what it costs under the full law.
+    is scaled to cost as much as the others under the full law.
     """
 
     def __init__(self, now: Snapshot, full: FullLaw) -> None:
@@ -70,8 +74,8 @@ class Loop:
         self._plant = observer_form(model.gamma, model.sigma, model.na, model.nb, model.nk)
         self._now, self._feedforward = now, full.feedforward
         self.input_scale, self.output_scale = problem.input_scale, problem.output_scale
-        stated = model.noise_cov is not None and model.noise_cov.any()
-        self._noise = model.noise_cov if stated else np.diag(self.output_scale**2)
+        noise = model.noise_cov
+        self._noise = noise if noise is not None and noise.any() else np.diag(self.output_scale**2)
 
         # The reference moves in the directions in which the loop follows it.
         self._directions = np.linalg.svd(full.feedforward * self.output_scale, False)[2].T
@@ -84,7 +88,10 @@ class Loop:
         self._directions = followed[:, : self._directions.shape[1]]
 
         costs = self._costs(self.closed(full.system))
-        self._shares = np.divide(1, costs, np.zeros(len(costs)), where=costs > 0)
+        nd = len(costs) - 3
+        parts = np.append(np.ones(3), np.ones(nd) / max(nd, 1)) * (costs > 0)
+        self._parts = parts / parts.sum()
+        self._shares = self._parts / np.where(costs > 0, costs, 1.0)
 
     def closed(self, law: System) -> Closed:
         (A, B, C, _, K), now, (m, order) = self._plant, self._now, law.C.shape
@@ -99,29 +106,41 @@ class Loop:
         update = np.vstack([moved, u, law.A @ own + law.B @ signals, load, wanted, d])
 
         answer = law.D[:, :n]
-        by_noise = x.T @ (K + B[:, :m] @ answer) + last.T @ answer + own.T @ law.B[:, :n]
+        by_reading = (x.T @ B[:, :m] + last.T) @ answer + own.T @ law.B[:, :n]
+        by_noise = by_reading + x.T @ K
         sources = [by_noise @ self._noise @ by_noise.T, load.T * self.input_scale**2 @ load]
         sources += [wanted.T @ wanted, *(np.outer(row, row) for row in d)]
         direct = [np.vdot(answer @ self._noise, now.moves @ answer), *[0.0] * (2 + nd)]
         error, move = y - r, u - last
         weighted = error.T * now.Q if now.Q.ndim == 1 else error.T @ now.Q
         weight = weighted @ error + move.T @ now.moves @ move
-        return Closed(update, sources, weight, direct, slice(*ends[1:3]), slice(ends[2], None))
+        parts = slice(*ends[1:3]), slice(ends[2], None)
+        return Closed(update, by_reading, sources, weight, direct, *parts)
 
     def cost(self, law: System) -> float:
-        """The worst kind of trouble's cost over the full law's; infinite if unstable."""
+        """The cost over the full law's, as a mean over the troubles; infinite if unstable.
+
+        A gain under one trouble does not make up for a loss under another.
+        """
         closed = self.closed(law)
         if not closed.radius < self._stable:
             return np.inf
-        return float((self._costs(closed) * self._shares).max())
+        return float(np.maximum(self._costs(closed) * self._shares, self._parts).sum())
 
-    def covariance(self, closed: Closed) -> Array:
-        """The controllability Gramian, from all the troubles together."""
-        return _gramian(self._decay * closed.A.T, np.tensordot(self._shares, closed.sources, 1))
+    def covariance(self, closed: Closed, unseen: float = 1.0) -> Array:
+        """The controllability Gramian of all the troubles, with a weight on the `unseen` ones."""
+        shares = self._shares.copy()
+        shares[:2] *= unseen
+        return _gramian(self._decay * closed.A.T, np.tensordot(shares, closed.sources, 1))
 
     def cost_to_go(self, closed: Closed) -> Array:
         """The observability Gramian, from the design's cost."""
         return _gramian(self._decay * closed.A, closed.weight)
+
+    def reading_cost(self, law: System) -> Array:
+        """M, where an error e in one sample's readings costs ``|M @ e|²`` later on."""
+        closed = self.closed(law)
+        return root(self.cost_to_go(closed)).T @ closed.by_reading
 
     def predictor(self, law: System) -> Array:
         """The least-squares map to y[k] from the state of `law`, f[k-1] and d[k-1].
@@ -132,7 +151,7 @@ class Loop:
         eye, count = np.eye(len(closed.A)), self._directions.shape[1]
         _, wanted, d = np.split(eye[closed.steps], [m, m + count])
         known = np.vstack([eye[closed.law], self._feedforward @ self._directions @ wanted, d])
-        P, steady = self.covariance(closed), closed.steady
+        P, steady = closed.A @ self.covariance(closed, _UNSEEN) @ closed.A.T, closed.steady
         P += _AT_REST * steady @ P[closed.steps, closed.steps] @ steady.T
         sizes = np.sqrt(np.vecdot(known @ P, known).clip(0))[:, None]
         sizes[sizes == 0] = 1.0
@@ -144,6 +163,14 @@ class Loop:
         return np.tensordot(closed.sources, self.cost_to_go(closed)) + closed.direct
 
 
-def _gramian(A: Array, Q: Array) -> Array:
-    """P with ``P = Q + A.T @ P @ A``."""
-    return solve_riccati(A, np.zeros_like(A), Q)
+def root(gramian: Array) -> Array:
+    """R with ``R @ R.T = gramian``."""
+    values, vectors = np.linalg.eigh(gramian)
+    return vectors * np.sqrt(values.clip(0))
+
+
+def _gramian(A: Array, P: Array) -> Array:
+    """The sum of ``Aᵀᵏ P Aᵏ``, by doubling, which does not mind many poles at the origin."""
+    for _ in range(_DOUBLINGS):
+        P, A = P + A.T @ P @ A, A @ A
+    return P

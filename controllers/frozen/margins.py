@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from adaptivelr import ARXModel, checks, observer_form
+from adaptivelr import ARXModel, StateSpaceModel, checks, observer_form
 
 from ..design.riccati import is_stable
 from .realisation import System, realise
@@ -25,8 +25,8 @@ Array = checks.Array
 NAMES = "peak sensitivity", "gain margin", "phase margin", "delay margin"
 #: The figures of an unstable loop.
 _NO_MARGINS = np.inf, 1.0, 0.0, 0.0
-#: So many models are drawn for the intervals, which hold 95 % of them.
-_DRAWS, _TAILS = 120, (0.025, 0.975)
+#: So many models are drawn for the intervals, and so many left out at each end, which gives 95 %.
+_DRAWS, _TAIL = 119, 2
 
 
 class Report(NamedTuple):
@@ -50,14 +50,12 @@ class Robustness:
     """A `law` that is to be closed around the model of `now`, or around its draws."""
 
     def __init__(self, law: System, now: Snapshot, points: int = 300) -> None:
-        self._law, self._now, self._model = law, now, now.model
+        self._law, self._now = law, now
         self.frequencies = w = _frequencies(points)
         n, eye = now.model.noutputs, np.eye(len(law.A))
         shifted = (z * eye - law.A.T for z in np.exp(1j * w))
         seen = np.array([np.linalg.solve(matrix, law.C.T).T for matrix in shifted])
         self._response = seen @ law.B[:, :n] + law.D[:, :n]
-        lags = np.arange(1 + max(now.model.na, now.model.nk + now.model.nb))
-        self._delays = np.exp(-1j * np.outer(w, lags))
 
     def sensitivity(self, model: ARXModel) -> Array:
         """S at each frequency, with the inputs in units of their scale."""
@@ -65,8 +63,9 @@ class Robustness:
         m, na, nb, nk = len(scale), model.na, model.nb, model.nk
         from_y = model.gamma[: na * n].reshape(na, n, r).mT @ model.sigma
         from_u = model.gamma[na * n :].reshape(nb, -1, r).mT[..., :m]
-        denominator = np.eye(r) - np.tensordot(self._delays[:, 1 : 1 + na], from_y, 1)
-        plant = np.linalg.solve(denominator, np.tensordot(self._delays[:, nk : nk + nb], from_u, 1))
+        delays = np.vander(np.exp(-1j * self.frequencies), 1 + max(na, nk + nb), increasing=True)
+        denominator = np.eye(r) - np.tensordot(delays[:, 1 : 1 + na], from_y, 1)
+        plant = np.linalg.solve(denominator, np.tensordot(delays[:, nk : nk + nb], from_u, 1))
         loop_gain = -(self._response @ model.sigma) @ plant
         return np.linalg.inv(np.eye(m) + loop_gain * scale / scale[:, None])
 
@@ -93,7 +92,8 @@ def report(law: System, now: Snapshot) -> Report:
     value, _ = Robustness(law, now, 2000).figures(now.model)
     loop = Robustness(law, now)
     nominal = value, loop.figures(now.model)[1]
-    drawn = [loop.figures(model, value[1] < 1) for model in _draws(now.model)] or [nominal]
+    drawn = [loop.figures(model, value[1] < 1) for model in _draws(now.fitted)]
+    drawn = drawn or [nominal] * _DRAWS
     figures, sensitivity = map(_interval, nominal, zip(*drawn, strict=True))
     return Report(figures, loop.frequencies, sensitivity)
 
@@ -103,16 +103,27 @@ def margins(now: Snapshot) -> pd.DataFrame:
     return report(realise(now).system, now).table(now.dt)
 
 
-def _draws(model: ARXModel) -> Iterator[ARXModel]:
+def _draws(model: ARXModel | StateSpaceModel) -> Iterator[ARXModel]:
     """None for a model that states no uncertainty; else one at a time, since they may be large."""
-    if model.stderr is not None:
-        for seed in range(_DRAWS):
-            yield from model.draw(1, seed)
+    for seed in range(_DRAWS):
+        try:
+            (drawn,) = model.draw(1, seed)
+        except ValueError:
+            return
+        yield drawn if isinstance(drawn, ARXModel) else drawn.to_arx()
 
 
 def _interval(value: Array, drawn: tuple[Array, ...]) -> Array:
-    low, high = np.quantile(drawn, _TAILS, axis=0, method="nearest")
-    return np.column_stack([value, np.minimum(low, value), np.maximum(high, value)])
+    """Columns of `value` and of the ends of its interval.
+
+    Noise in a response raises its peak, so the draws tend to be worse than the model, and the plant
+    better. The interval therefore also covers the draws once they are centred on `value`.
+    """
+    low, middle, high = np.sort(drawn, axis=0)[np.array([_TAIL, len(drawn) // 2, -1 - _TAIL])]
+    with np.errstate(all="ignore"):
+        shift = np.where((value / middle > 0) & (value / middle < np.inf), value / middle, 1.0)
+    ends = np.array([value, low, high, shift * low, shift * high])
+    return np.column_stack([value, ends.min(axis=0), ends.max(axis=0)])
 
 
 def _frequencies(points: int) -> Array:

@@ -27,7 +27,7 @@ class System(NamedTuple):
 
 
 class FullLaw(NamedTuple):
-    """A `system` with its present `state`, its point of `rest` ``[y, r, d, u]``, and f from r."""
+    """A `system` with its present `state`, its point of `rest` ``[y, d, u, f]``, and f from r."""
 
     system: System
     state: Array
@@ -72,14 +72,13 @@ def realise(now: Snapshot) -> FullLaw:
     older -= np.einsum("lij,lj->i", by_load, past)
     state += np.outer(pole ** np.arange(1, lags), older).ravel()
 
-    # Integral action rests at any input. A law without it needs the reference that holds this one.
-    r0 = y0
+    # Integral action rests at any input. A law without it may ask for another than this one.
+    f0 = np.zeros(m)
     if not law.law.integral:
         signals = np.concatenate([ys[: law.ny].ravel(), vs[: law.nv].ravel(), 0 * y0, y0])
-        asked = now.constant + law.gain[:m] @ (signals - law.centre)
-        r0 = y0 + np.linalg.lstsq(on_reference, v0[:m] - asked)[0]
+        f0 = now.constant + law.gain[:m] @ (signals - law.centre) - v0[:m]
 
     (B_y, B_u, B_d), (D_y, _, D_d) = (np.split(x, [n, n + m], axis=1) for x in (B, pulse[0]))
     D = np.hstack([D_y, np.eye(m), D_d, np.zeros((m, m))])
     B = np.hstack([B_y, 0 * B_u, B_d, B_u]) + B_u @ D
-    return FullLaw(System(A + B_u @ C, B, C, D), state, (y0, r0, v0[m:], v0[:m]), on_reference)
+    return FullLaw(System(A + B_u @ C, B, C, D), state, (y0, v0[m:], v0[:m], f0), on_reference)

@@ -13,12 +13,14 @@ _LARGEST = checks.LARGEST
 
 #: While a reading is lost, the error of its last prediction fades by this factor a sample.
 FADING = 0.9
+#: Stands in y0 or d0 for a value at rest that is unknown. The first reading takes its place.
+UNREAD = 2 * _LARGEST
 
 
 class Coefficients(NamedTuple):
     """A controller with the state x::
 
-        s  = [F (r - r0), d - d0, S (y - y0)]
+        s  = [f0 + F (r - y0), d - d0, S (y - y0)]
         v  = u0 + C x + D s
         u  = v, within the limits
         x += A x + B s + L (u - v)
@@ -29,9 +31,9 @@ class Coefficients(NamedTuple):
     """
 
     y0: Array
-    r0: Array
     d0: Array
     u0: Array
+    f0: Array
     S: Array
     F: Array
     A: Array
@@ -48,30 +50,32 @@ class Coefficients(NamedTuple):
         signals = m + nd + (combinations or n)
         system = (order, order), (order, signals), (m, order), (m, signals)
         rest = (order, m), (n, order + m + nd), (3, m)
-        shapes = (n,), (n,), (nd,), (m,), (combinations, n), (m, n), *system, *rest
+        shapes = (n,), (nd,), (m,), (m,), (combinations, n), (m, n), *system, *rest
         return cls(*(np.zeros(shape) for shape in shapes))
 
     @property
     def on_signals(self) -> Array:
-        """The map from ``[y - y0, r - r0, d - d0]`` to s."""
+        """The map from y, r and d to s, for deviations."""
         n, nd = len(self.y0), len(self.d0)
         y, r, d = np.split(np.eye(2 * n + nd), [n, 2 * n])
         return np.vstack([self.F @ r, d, self.S @ y if len(self.S) else y])
 
 
 class Memory(NamedTuple):
-    """The state x; the last sample's s, u and ``y - y0``; and what H was last applied to."""
+    """The state x; the last sample's s, u and ``y - y0``; what H last acted on; y0 and d0."""
 
     x: Array
     s: Array
     u: Array
     y: Array
     known: Array
+    y0: Array
+    d0: Array
 
     @classmethod
     def at_rest(cls, c: Coefficients) -> Memory:
-        order, signals = c.B.shape
-        return cls(np.zeros(order), np.zeros(signals), c.u0.copy(), 0 * c.y0, 0 * c.H[0])
+        x, s, y, known = (np.zeros(size) for size in (*c.B.shape, *c.H.shape))
+        return cls(x, s, c.u0.copy(), y, known, c.y0.copy(), c.d0.copy())
 
 
 @jit.kernel
@@ -80,6 +84,13 @@ def _dot(a: Array, b: Array) -> float:
     for i in range(len(a)):
         total += a[i] * b[i]
     return total
+
+
+@jit.kernel
+def _deviation(value: float, rest: Array, i: int) -> float:
+    if rest[i] == UNREAD:
+        rest[i] = value
+    return value - rest[i]
 
 
 @jit.kernel
@@ -93,18 +104,19 @@ def advance(c: Coefficients, memory: Memory, y: Array, r: Array, d: Array, u: Ar
     for i in range(len(change)):
         known = x[i] if i < order else s[i - order]
         change[i], memory.known[i] = known - FADING * memory.known[i], known
+    wanted = np.empty(len(y))
     for i in range(len(y)):
         if abs(y[i]) <= _LARGEST:
-            memory.y[i] = y[i] - c.y0[i]
+            memory.y[i] = _deviation(y[i], memory.y0, i)
         else:
             memory.y[i] = FADING * memory.y[i] + _dot(c.H[i], change)
+        wanted[i] = 0.0 if memory.y0[i] == UNREAD else r[i] - memory.y0[i]
 
-    wanted = r - c.r0
     for i in range(m):
-        s[i] = _dot(c.F[i], wanted)
+        s[i] = c.f0[i] + _dot(c.F[i], wanted)
     for i in range(nd):
         if abs(d[i]) <= _LARGEST:
-            s[m + i] = d[i] - c.d0[i]
+            s[m + i] = _deviation(d[i], memory.d0, i)
     for i in range(len(s) - m - nd):
         s[m + nd + i] = _dot(c.S[i], memory.y) if len(c.S) else memory.y[i]
 

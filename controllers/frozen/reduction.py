@@ -10,21 +10,24 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
 from adaptivelr import checks
 
 from ..design.riccati import solve_riccati
-from .loop import Loop
+from .loop import Loop, root
 from .margins import Robustness
 from .realisation import FullLaw, System, realise
-from .recursion import Coefficients
+from .recursion import UNREAD, Coefficients
 from .snapshot import Snapshot
 
 Array = checks.Array
 
-#: Beside the full law, a light one may have so many times the cost of each kind of trouble, so many
-#: times the peak sensitivity, and this share of each margin, with the gain margin in decibels.
-MOST_COST, _MOST_PEAK, _LEAST_MARGIN = 1.03, 1.05, 0.9
+#: Beside the full law, a light one may have so many times the cost, so many times the peak
+#: sensitivity, and this share of each margin, with the gain margin in decibels.
+_MOST_COST, _MOST_PEAK, _LEAST_MARGIN = 1.02, 1.05, 0.9
+#: Reading combinations of the outputs, and not each one, may multiply the cost by this much more.
+_FOR_COMBINING = 1.005
 #: A singular value below this share of the largest is rounding error.
 _NEGLIGIBLE = 1e-8
 
@@ -32,7 +35,7 @@ _NEGLIGIBLE = 1e-8
 class Reduced(NamedTuple):
     """A light law and its present `state`, and `costs` over the full law's for each order from 0.
 
-    The cost is that of the worst kind of trouble. It is infinite where the loop is unstable.
+    A cost is infinite where the loop is unstable.
     """
 
     system: System
@@ -60,7 +63,7 @@ def reduce(now: Snapshot, order: int | None) -> Reduced:
             return loop.cost(_residualised(balanced, order))
 
     def serves(order: int) -> bool:
-        if cost(order) > MOST_COST:
+        if cost(order) > _MOST_COST:
             return False
         light = Robustness(_residualised(balanced, order), now)
         return _keeps(light.figures(now.model)[0], margins)
@@ -74,9 +77,9 @@ def reduce(now: Snapshot, order: int | None) -> Reduced:
             f"that does is {least}"
         )
     order = min(order, most)
-    system = _residualised(balanced, order)
+    system, S = _combined(_residualised(balanced, order), full.feedforward, loop)
     costs = np.array([cost(k) for k in range(min(max(2 * order, order + 5), most) + 1)])
-    return Reduced(system, _coefficients(system, full, loop, now), state[:order], costs)
+    return Reduced(system, _coefficients(system, S, full, loop, now), state[:order], costs)
 
 
 def _keeps(light: Array, full: Array) -> bool:
@@ -91,8 +94,8 @@ def _balanced(full: FullLaw, loop: Loop) -> tuple[System, Array]:
     (A, B, C, D), closed = full.system, loop.closed(full.system)
     gramians = loop.covariance(closed), loop.cost_to_go(closed)
     scale = np.tile(loop.input_scale, len(A) // len(C))[:, None]
-    reached = scale * _root(gramians[0][closed.law, closed.law] / scale / scale.T)
-    seen = _root(gramians[1][closed.law, closed.law] * scale * scale.T) / scale
+    reached = scale * root(gramians[0][closed.law, closed.law] / scale / scale.T)
+    seen = root(gramians[1][closed.law, closed.law] * scale * scale.T) / scale
     left, values, right = np.linalg.svd(seen.T @ reached)
     kept = values > _NEGLIGIBLE * values[0]
     roots = np.sqrt(values[kept])
@@ -100,39 +103,51 @@ def _balanced(full: FullLaw, loop: Loop) -> tuple[System, Array]:
     return System(to @ A @ back, to @ B, C @ back, D), to @ full.state
 
 
-def _root(gramian: Array) -> Array:
-    values, vectors = np.linalg.eigh(gramian)
-    return vectors * np.sqrt(values.clip(0))
-
-
 def _residualised(system: System, order: int) -> System:
     """`system` with its states from `order` on taken to settle at once."""
     (A, B, C, D), k = system, order
-    leak = np.eye(len(A) - k) - A[k:, k:]
-    settled = np.linalg.lstsq(leak, np.hstack([A[k:, :k], B[k:]]))[0]
+    leak = (1 + 1e-14) * np.eye(len(A) - k) - A[k:, k:]  # A lost integrator gives a huge gain.
+    settled = np.linalg.solve(leak, np.hstack([A[k:, :k], B[k:]]))
     M = np.block([[A[:k, :k], B[:k]], [C[:, :k], D]]) + np.vstack([A[:k, k:], C[:, k:]]) @ settled
     return System(M[:k, :k], M[:k, k:], M[k:, :k], M[k:, k:])
 
 
-def _coefficients(system: System, full: FullLaw, loop: Loop, now: Snapshot) -> Coefficients:
+def _combined(system: System, feedforward: Array, loop: Loop) -> tuple[System, Array]:
+    """`system` as it acts on the fewest combinations S y that keep its cost; and S.
+
+    The first combinations are those that it holds at the reference, so the integral action stays
+    exact. The others come in the order of their effect. S has no rows if it would save no work.
+    """
+    (A, B, C, D), (m, n), scale = system, feedforward.shape, loop.output_scale
+    held = orth((feedforward * scale / loop.input_scale[:, None]).T)
+    heeded = (loop.reading_cost(system) * scale).T
+    basis = np.hstack([held, orth(heeded - held @ (held.T @ heeded), _NEGLIGIBLE)])
+    allowed, rows = _FOR_COMBINING * loop.cost(system), len(A) + m
+    for count in range(max(held.shape[1], 1), basis.shape[1] + 1):
+        if count * (n + rows) >= n * rows:
+            break
+        S, both = basis[:, :count].T / scale, np.vstack([B, D])
+        both[:, :n] = both[:, :n] * scale @ basis[:, :count] @ S
+        combined = System(A, both[:-m], C, both[-m:])
+        if loop.cost(combined) <= allowed:
+            return combined, S
+    return system, np.empty((0, n))
+
+
+def _coefficients(
+    system: System, S: Array, full: FullLaw, loop: Loop, now: Snapshot
+) -> Coefficients:
     (A, B, C, D), (m, n), order = system, full.feedforward.shape, len(system.A)
     both = np.vstack([B, D])
-    on_readings, S = _combinations(both[:, :n], loop.output_scale)
+    on_readings = both[:, :n] * loop.output_scale**2 @ S.T if len(S) else both[:, :n]
     B, D = np.split(np.hstack([both[:, n:-m], on_readings]), [order])
     L, H = _anti_windup(system, loop.input_scale), loop.predictor(system)
     limits = now.limits.clip(-checks.LARGEST, checks.LARGEST)
-    arrays = *full.rest, S, full.feedforward, A - np.eye(order), B, C, D, L, H, limits
+    y0, d0, u0, f0 = full.rest
+    if now.feedback.law.integral and not now.samples:
+        y0, d0 = np.full_like(y0, UNREAD), np.full_like(d0, UNREAD)
+    arrays = y0, d0, u0, f0, S, full.feedforward, A - np.eye(order), B, C, D, L, H, limits
     return Coefficients(*(np.array(x, order="C") for x in arrays))
-
-
-def _combinations(on_y: Array, scale: Array) -> tuple[Array, Array]:
-    """`on_y` as a gain on the few combinations S y that it reads, unless that saves no work."""
-    sizes = np.linalg.norm(on_y * scale, axis=1, keepdims=True)
-    _, values, right = np.linalg.svd(on_y * scale / np.where(sizes, sizes, 1), full_matrices=False)
-    right = right[values > _NEGLIGIBLE * values[0]]
-    if not 0 < len(right) * sum(on_y.shape) < on_y.size:
-        return on_y, right[:0]
-    return on_y * scale @ right.T, right / scale
 
 
 def _anti_windup(system: System, scale: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from adaptivelr import ARXModel, checks
+from adaptivelr import ARXModel, StateSpaceModel, checks
 
 from ..design import weights
 from ..design.feedback import Feedback
@@ -25,6 +25,8 @@ class Snapshot:
 
     Attributes
     ----------
+    model, fitted
+        The regulator's model, and the one that it came from, which may know its uncertainty.
     y, v : arrays
         The last outputs, and the last inputs and measured disturbances, newest first.
     load : (noutputs,) array
@@ -41,6 +43,7 @@ class Snapshot:
 
     feedback: Feedback
     model: ARXModel
+    fitted: ARXModel | StateSpaceModel
     y: Array
     v: Array
     load: Array
@@ -49,6 +52,7 @@ class Snapshot:
     Q: Array
     moves: Array
     origin: str
+    samples: int
     dt: float | None
     nk: int
 
@@ -76,7 +80,8 @@ def snapshot(regulator: SelfTuningRegulator) -> Snapshot:
     origin = f"{design}, on a model that was {source} ({orders})"
     constant = feedback._constant[: s.ninputs]
     dt = regulator.dt or (None if s.initial_model is None else model.dt)
-    return Snapshot(feedback, model, y, v, load, constant, limits, Q, moves, origin, dt, s.nk)
+    facts = origin, history.count, dt, s.nk
+    return Snapshot(feedback, model, model, y, v, load, constant, limits, Q, moves, *facts)
 
 
 def _rest(model: ARXModel, v: Array) -> tuple[Array, Array]:
