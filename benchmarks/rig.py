@@ -1,4 +1,4 @@
-"""Ten troubles of real rigs, each on a plant that is otherwise easy. No orders are given.
+"""Troubles of real rigs, each on a plant that is otherwise easy. No orders are given.
 
 Most cases use a heater with two lags and a gain of 0.8 K/%, in air at 20 °C. It is held at 60 °C by
 an input from 0 to 100 %, and read with a noise of 0.05 K. Errors are those of the true output.
@@ -143,6 +143,60 @@ def resonance(seed: int, frequency: float = 6.0) -> Figures:
     return {"rms": (rms(y[1000:] - 1), 0.03)}
 
 
+def slow_sensor(seed: int, every: int = 5, held: bool = False) -> Figures:
+    """The sensor reports once in so many samples. In between, its reading is NaN or is `held`."""
+    reports = []
+
+    def sensor(k: int, y: float) -> float:
+        if k % every == 0:
+            reports.append(y)
+        return reports[-1] if held or k % every == 0 else np.nan
+
+    run = heat(seed, 4000, sensor=sensor)
+    return {"rms": (rms(run.error[-1000:]), 0.2), "events": (len(run.regulator.events), 20)}
+
+
+def analyser(
+    seed: int,
+    every: int = 30,
+    gains: Sequence[float] = (1, 0.5, 1),
+    time_constants: Sequence[float] = (15, 25, 20),
+    set_points: Sequence[float] = (1, 2),
+) -> Figures:
+    """Of two outputs, the second is read only once in so many samples.
+
+    Three lags lead from the first input to each output, and from the second input to the second.
+    """
+    poles = np.exp(-1 / np.array(time_constants))
+    B = ((1 - poles) * gains)[:, None] * [[1, 0], [1, 0], [0, 1]]
+    C = np.array([[1, 0, 0], [0, 1, 1]])
+    regulator = SelfTuningRegulator(2, 2, dither=1, u_min=-10, u_max=10, seed=seed)
+    noise = np.random.default_rng(seed).normal(0, 0.01, (5000, 2))
+    noise[np.arange(len(noise)) % every > 0, 1] = np.nan
+    x, y = np.zeros(3), np.empty_like(noise)
+    for k in range(len(y)):
+        y[k] = C @ x
+        x = poles * x + B @ regulator.step(y[k] + noise[k], set_points)
+    return {"rms": (rms(y[-1000:] - set_points), 0.1)}
+
+
+def new_limit(
+    seed: int, name: str = "u_max", value: float = 45.0, during: range = range(500, 800)
+) -> Figures:
+    """For a while, the operator sets a limit that bars the set point. The heater has one lag."""
+    regulator = SelfTuningRegulator(1, 1, seed=seed, **INFORMED)
+    noise = np.random.default_rng(seed).normal(0, NOISE, 1500)
+    rise, u = np.full(len(noise) + 1, GAIN * INFORMED["u0"]), np.empty(len(noise))
+    for k in range(len(noise)):
+        if k in (during.start, during.stop):
+            setattr(regulator, name, value if k in during else LIMITS[name])
+        u[k] = regulator.step([AMBIENT + rise[k] + noise[k]], SET_POINT).item()
+        rise[k + 1] = 0.97 * rise[k] + 0.03 * GAIN * u[k]
+    past = u[during] - value if name == "u_max" else value - u[during]
+    error = AMBIENT + rise[1:] - SET_POINT
+    return {"past the limit": (past.max(), 1e-9), "rms": (rms(error[during.stop + 100 :]), 0.1)}
+
+
 CASES: dict[str, Callable[[int], Figures]] = {
     "two spikes": spikes,
     "a spike at the start": partial(spikes, at=(20,), reading=85.0),
@@ -154,6 +208,10 @@ CASES: dict[str, Callable[[int], Figures]] = {
     "outage": outage,
     "periodic load": periodic_load,
     "resonance": resonance,
+    "slow sensor": slow_sensor,
+    "held readings": partial(slow_sensor, every=30, held=True),
+    "analyser": analyser,
+    "new limit": new_limit,
 }
 
 

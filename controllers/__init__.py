@@ -10,11 +10,13 @@ from .design.problem import Problem
 from .frozen.controller import FrozenController
 from .pid import PID
 from .regulator import SelfTuningRegulator
+from .supervision.events import Event, Status
 
 __all__ = [
     "PID",
     "Design",
     "DiminishingDither",
+    "Event",
     "FrozenController",
     "Law",
     "LinearQuadratic",
@@ -24,4 +26,5 @@ __all__ = [
     "Problem",
     "SelfTuningRegulator",
     "Situation",
+    "Status",
 ]

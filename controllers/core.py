@@ -1,145 +1,181 @@
-"""The self-tuning loop: take in a sample, check the law against it, and redesign."""
+"""The block diagram of the regulator: the only file that passes signals between the blocks.
 
-import copy
+At each sample the *observer* takes in the readings, the *learner* may give a new model and the
+*design* a law for it, the *guard* judges whoever is in charge, and the *actuator* sends the input.
+"""
+
+import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from adaptivelr import ARXIdentifier, ARXModel, checks, jit
+from adaptivelr import ARXIdentifier, checks, jit
 
-from .actuation.command import Command
-from .actuation.dither import WhiteNoise
+from .actuation.actuator import AFTER_FALLBACK, Actuator
+from .actuation.excitation import Excitation
+from .actuation.fallback import Fallback
+from .actuation.region import TrustRegion
 from .design import feedback
 from .design.blueprint import Blueprint
 from .design.feedback import Feedback
 from .design.minimum_variance import MinimumVariance
+from .design.plan import Plan
+from .design.planning import given_up, plan_ahead
+from .design.program import Unsolved
+from .design.riccati import is_stable
 from .design.zeros import unstable_zero
-from .observer.disturbances import take_in_disturbances
-from .observer.history import RECENT_LAGS, History
+from .learner import Learner
+from .memory import Remembers
+from .observer.history import RECENT_LAGS, Rows
+from .observer.observer import Observer
 from .observer.predictor import Predictor
-from .observer.sensors import FROZEN, LOST, WITHHELD
+from .observer.sensors import FROZEN, LOST, SOUND, WITHHELD
 from .settings import Settings
-from .supervision.supervisor import SUPPORT, Alarm, Phase, Supervisor
+from .supervision.change import Change, ChangeTest
+from .supervision.events import Log, Phase
+from .supervision.guard import ALLOWANCE, Guard
+from .supervision.ledger import BLOCK, Ledger
+from .supervision.schedule import SUPPORT, Schedule
+from .supervision.target import TargetWatch
 
 Array = checks.Array
 
-#: If the regulator may forget, the weight that earlier samples keep when the plant changes.
-_AFTER_CHANGE = 0.1
-#: Their weight when the law that they gave has failed.
-_AFTER_FAILURE = 1e-3
-#: The last good law comes back if, over the samples that raise an alarm, its model's squared
-#: errors are this share of the newest model's.
-_RETRIAL, _CLEARLY_BETTER = 5, 0.25
-_TROUBLES = (
-    ("lost", LOST, "measurement lost", "gave no reading"),
-    ("frozen", FROZEN, "measurement lost", "froze at one reading"),
-    ("withheld", WITHHELD, "disturbance", "jumped, or gave an outlier"),
-)
+#: The weight that earlier samples keep when the plant changes, if the regulator may forget; and
+#: when they have misled it.
+_AFTER_CHANGE, _AFTER_FAILURE = 0.1, 1e-3
+#: One squared error is clearly less than another if it is at most this share of it.
+_CLEARLY_LESS = 0.1
+_TROUBLES = {"lost": LOST, "frozen": FROZEN, "withheld": WITHHELD}
 
 
-class Core:
-    """The parts of a regulator, and what passes between them. Arguments arrive checked.
+class Core(Remembers):
+    """The blocks of a regulator, and who is in charge. Arguments arrive checked.
 
     Attributes
     ----------
-    law, good_law : Feedback or None
-        The law in force, and the last that worked.
+    law : Feedback or None
+        The law in charge; None under the fallback, and while probing.
+    spare : Feedback or None
+        The initial model's law, or else the last that worked. Beside a fallback, it is a law that
+        waits for its trial.
+    startup, zeros_due : int
+        The samples before the first estimate took over, and before the next look at the zeros.
     """
 
-    def __init__(self, settings: Settings, key: int) -> None:
+    STORED = "phase", "startup", "zeros_due"
+
+    def __init__(self, settings: Settings, key: int, adapt: bool) -> None:
+        self.adapt = adapt
         self.settings, self.key, s, initial = settings, key, settings, settings.initial_model
-        self.identifier = s.new_identifier()
-        memory = self.identifier.bounds.memory
+        self.learner = Learner(s.new_identifier())
+        memory = self.learner.identifier.bounds.memory
         if initial is not None:
             memory = max(memory, initial.na, initial.nk + initial.nb)
-        self._rest = np.append(s.u0, np.zeros(s.ndisturbances))
-        self.history = History(s.noutputs, self._rest, memory)
-        self._guide = Phase.PROBING if s.fallback is None else Phase.FALLBACK
-        self.supervisor = Supervisor(s.noutputs, Phase.INITIAL_MODEL if initial else self._guide)
-        self.command = Command(s, self.history, self.supervisor, key)
-        self._stand_ins = WhiteNoise(key, s.noutputs, 2)
-        self._counts_energy = s.dither is not None and s.dither.clock == "energy"
+        self.observer = Observer(s.noutputs, s.u0, s.ndisturbances, memory)
+        self.history = self.observer.history
+        self.schedule, self.change, self.log = Schedule(), ChangeTest(s.noutputs), Log()
+        self.ledger, self.guard = Ledger(s.noutputs, s.ninputs), Guard()
+        self.target, self.actuator = TargetWatch(s.noutputs), Actuator(s.u0)
+        self.excitation = Excitation(s.starting_dither(), s.dither is None, key, s.u0, s.limits)
+        self.region = TrustRegion(s.u0)
+        self.fallback = None if s.fallback is None else Fallback(s.fallback, s.u0)
+        self.phase = Phase.PROBING if s.fallback is None else Phase.FALLBACK
+        self.startup = self.zeros_due = 0
         self.law: Feedback | None = None
-        self.good_law: Feedback | None = None
+        self.spare: Feedback | None = None
+        self.plan: Plan | None = None
         self._prepare()
         if initial is not None:
-            self._start_from(initial)
+            self._start_from(Predictor.from_model(initial))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self._prepare()
 
-    def observe(
-        self, y: Array, applied: Array | None, disturbances: Array | None, adapt: bool
-    ) -> None:
-        """Take in y[k], and check the law against it."""
-        history, supervisor, law = self.history, self.supervisor, self.law
-        memory = supervisor.memory
+    def _prepare(self) -> None:
+        """Compile the kernels, so that no running loop waits for them."""
+        for block in self.observer, self.ledger, self.actuator, feedback:
+            block.prepare()
+        jit.prepare(jit.squared_norm, self.settings.u0)
+
+    # Readings in
+
+    def observe(self, y: Array, applied: Array | None, d: Array | None) -> None:
+        """Take in y[k], and check the model against it."""
+        observer, history, law = self.observer, self.history, self.law
         if applied is not None:
-            history.v[history.top, : len(applied)] = applied
+            history.set_input(applied)
         if history.pending >= history.block:
-            self.teach()
-        memory.step += 1
-        learn = adapt and memory.step > memory.distrusted
+            self.taught()
         if law is None:
-            flagged, surprise, shifted = history.take_in(y, learn, None, 0.0)
+            flagged, surprise = observer.take_in(y, self.adapt, None, 0.0)
         else:
-            flagged, surprise, shifted = history.take_in(y, learn, law.model, law.load_rate)
-        if disturbances is not None:
-            self.command.forecast = take_in_disturbances(disturbances, history, supervisor)
-        if flagged or memory.conditions:
-            self._note_sensors(adapt)
-        if learn:
-            if self._counts_energy:
-                self._add_energy()
-            if shifted:
-                self._follow_load(False)
-            if alarm := supervisor.watch(surprise, history.doubt.item(), self.command.pinned):
-                self._heed(alarm)
+            flagged, surprise = observer.take_in(y, self.adapt, law.model, law.load_rate)
+        if d is not None and self.log.begins("disturbance lost", observer.take_in_disturbances(d)):
+            self._record("measurement lost", "a disturbance is missing; its last value holds")
+        jumped = bool(flagged or self.log.lasting) and self._heed_sensors()
+        if self.adapt:
+            self.schedule.note(surprise * (1.0 + observer.doubt.item()))
+            if self.excitation.by_energy:
+                s = self.settings
+                self.excitation.add_energy(history.energy(s.na, s.nb, s.nk))
+        if self.change.watch(surprise) or jumped:
+            self._heed_alarm(jumped)
+        elif self.guard.strikes and self.change.proved:
+            self.guard.pardon()
 
-    def teach(self) -> None:
-        """Give the pending rows to the identifier."""
-        history = self.history
-        history.teach(self.identifier, self._lags)
-        rows = slice(history.top + 1, history.top + 1 + history.pending)
-        self.command.note_inputs(history.v[rows, : self.settings.ninputs])
-        history.pending = 0
+    def _heed_sensors(self) -> bool:
+        """Record the readings that are not believed. True if one has jumped under a law."""
+        for trouble, verdict in _TROUBLES.items():
+            which = self.observer.judged(verdict)
+            if self.log.begins(trouble, bool(len(which))):
+                self._record(*self.log.of_sensors(trouble, which))
+        # With no model, a jump may be the plant's first answer. Or a disturbance's, if one is read.
+        is_load = self.law is not None and self.change.proved and not self.settings.ndisturbances
+        return self.observer.believe_jumps(not is_load) and self.law is not None
 
-    def caught_up(self) -> ARXIdentifier:
-        """A copy of the identifier that has had every row. Looking must not change the run."""
-        identifier = copy.deepcopy(self.identifier)
-        self.history.teach(identifier, self._lags)
-        return identifier
+    def _heed_alarm(self, jumped: bool) -> None:
+        """Answer prediction errors that are too large for the model."""
+        observer, s = self.observer, self.settings
+        change, news = self.change.explain(observer.bias_share(), jumped)
+        observer.accept_drift()
+        self.guard.strike(observer.misfit(self.ledger.Q), self._spare_is_better())
+        if news:
+            self._record(*change.value)
+        if not self.adapt:
+            return
+        self.schedule.hurry()
+        if change is Change.LOAD:
+            observer.take_up_bias()
+            if not s.ndisturbances:
+                self.taught().forget_offset()
+        else:
+            self.excitation.keep_full(self.step)
+            if news and s.forgetting < 1:
+                self.taught().discount(_AFTER_CHANGE)
 
-    def redesign(self, estimate: Any) -> None:
-        """Put the law for `estimate` in force, unless the supervisor objects."""
-        supervisor, history, command, s = self.supervisor, self.history, self.command, self.settings
-        memory, support = supervisor.memory, estimate.support(s.ninputs)
-        command.answered = support >= SUPPORT
-        if objection := supervisor.examine(estimate, support):
-            return supervisor.refuse(objection)
-        point = history.y[history.top].copy(), np.append(s.u0, history.v[history.top, s.ninputs :])
-        calm = max(memory.surprise, 1.0), memory.restraint
-        try:
-            with np.errstate(all="ignore"):
-                model = Predictor.from_estimate(estimate)
-            law = self.designed(Blueprint(model, *point, command.excitation.scale, *calm))
-        except (ArithmeticError, ValueError) as error:
-            return supervisor.refuse(str(error))
-        if supervisor.wants_certainty(estimate) and law.problem.in_doubt:
-            return supervisor.refuse("the data leave a gain in doubt; try a larger dither")
-        if supervisor.law_works and not command.saturated:
-            self.good_law = self.law
-        self._switch_to(law)
-        supervisor.accept()
-        command.widen_region()
-        if 0 <= memory.zeros_due <= memory.step and memory.step >= 2 * memory.startup:
-            self._check_zeros(model, estimate.input_error())
-        return None
+    # From the data to a law
 
-    def designed(self, blueprint: Blueprint) -> Feedback:
-        return Feedback(self.settings.design, blueprint, self.settings.limits, self.settings.probes)
+    @property
+    def step(self) -> int:
+        """The number of the newest sample."""
+        return max(self.history.count - 1, 0)
+
+    def due(self) -> bool:
+        """Whether it is time for an estimate."""
+        return self.schedule.due(bool(self.log.lasting) and self.log.holds("withheld"))
+
+    def taught(self) -> ARXIdentifier:
+        """The identifier, once it has had every row."""
+        rows = self.history.hand_over(self._lags, self.observer.alive)
+        self.region.note(rows.v[:, : self.settings.ninputs])
+        return self.learner.taught(rows)
+
+    def pending(self) -> Rows:
+        """The rows that the identifier has not had yet."""
+        return self.history.rows(self._lags, self.observer.alive)
 
     @property
     def _lags(self) -> int:
@@ -148,142 +184,343 @@ class Core:
             return self.settings.na
         return RECENT_LAGS if self.law is None else self.law.model.na
 
-    def _prepare(self) -> None:
-        """Compile the kernels, so that no running loop waits for them."""
-        self.history.prepare()
-        feedback.prepare()
-        jit.prepare(jit.squared_norm, self._rest)
-
-    def _start_from(self, model: ARXModel) -> None:
-        s, scale = self.settings, self.command.excitation.scale
-        predictor = Predictor.from_model(model)
+    def redesign(self, estimate: Any) -> None:
+        """Put the law for `estimate` in charge, if there is one and its time has come."""
+        s, history, adaptive = self.settings, self.history, self.phase is Phase.ADAPTIVE
+        support = estimate.support(s.ninputs)
+        self.excitation.note_answer(support >= SUPPORT)
+        patient = self._existing_in_charge or self.phase is Phase.INITIAL_MODEL
+        if self.ledger.has_existing and not self.excitation.may_widen:
+            # Under feedback the inputs' effect is slow to show, and a trial will tell.
+            support = math.inf
+        if objection := self.schedule.examine(estimate, support, adaptive, patient):
+            return self._refuse(objection)
+        self.excitation.decay_from(self.step, self.startup or self.step)
+        if self.guard.rest:
+            return None
+        point = history.y[history.top].copy(), np.append(s.u0, history.v[history.top, s.ninputs :])
+        surprise = max(self.change.surprise, 1.0) if adaptive else 1.0
         try:
-            if not model.B[:, :, : s.ninputs].any():
-                raise ValueError("its inputs have no effect")
-            blueprint = Blueprint(predictor, np.zeros(s.noutputs), self._rest, scale, 1.0, 1.0)
-            self.law = self.good_law = self.designed(blueprint)
+            with np.errstate(all="ignore"):
+                model = Predictor.from_estimate(estimate, self.observer.alive)
+            law = self.designed(Blueprint(model, *point, self.excitation.scale, surprise))
         except (ArithmeticError, ValueError) as error:
-            raise ValueError(
-                f"initial_model must be one that its inputs can move and stabilise, got {model!r}: "
-                f"{error}"
-            ) from error
-        self._check_zeros(predictor, None)
-
-    def _switch_to(self, law: Feedback) -> None:
-        """Put `law` in force, with the load that keeps the recent predictions as they were."""
-        history, old = self.history, self.law
-        memory = max(law.model.memory, 0 if old is None else old.model.memory)
-        y, v, covered = history.smoothed(law.load_rate, memory)
-        if old is None:
-            history.load[:] = covered * (y[0] - law.model.predict(y[1:], v[1:]))
-        else:
-            history.load += old.model.predict(y[1:], v[1:]) - law.model.predict(y[1:], v[1:])
-        self.law = law
-
-    def _heed(self, alarm: Alarm) -> None:
-        """Answer prediction errors that are too large for the model."""
-        supervisor, history, law, good = self.supervisor, self.history, self.law, self.good_law
-        assert law is not None
-        forgets = self.settings.forgetting < 1
-        guided = self.settings.initial_model and supervisor.memory.phase is not Phase.INITIAL_MODEL
-        if alarm is Alarm.STUCK:
-            return self._relearn("plant changed", "the input has been at a bound since an alarm")
-        if good not in (None, law) and self._outdoes(good, law):
-            self.law, history.load[:] = good, 0.0
-            reason = "an earlier model predicts better than the newest"
-            supervisor.enter(Phase.LAST_GOOD_LAW, "law restored", reason)
-            weight = _AFTER_FAILURE if forgets else 1.0
-        elif alarm is Alarm.GIVE_UP and not guided:
-            self.law, self.good_law, history.load[:] = None, None, 0.0
-            guide = "probing" if self._guide is Phase.PROBING else "the fallback"
-            reason = f"calming did not make the loop follow its model; {guide} takes over"
-            supervisor.enter(self._guide, "law given up", reason)
-            self.command.excitation.waited = 0
-            weight = _AFTER_FAILURE
-        else:
-            weight = _AFTER_CHANGE if forgets and alarm is Alarm.CHANGE else 1.0
-        if weight < 1:
-            self.teach()
-            self.identifier.discount(weight)
+            return self._refuse(str(error))
+        self.log.begins("rejected", False)
+        share = min(self.observer.noise_share(model), 1.0)
+        self.excitation.suit(share * law.costs.noise, law.costs.dither, estimate)
+        if adaptive:
+            if self.change.proved and not self.target.lost and not self.ledger.has_existing:
+                self.spare = self.law
+            self._switch_to(law)
+        elif self._try(law, Phase.ADAPTIVE, "the data now support a design"):
+            self.startup = self.startup or max(self.step, 1)
+            if self.fallback is not None:
+                self.spare = None
+        if s.probes and self.change.proved:
+            self.region.widen(self.excitation.scale)
+        if 0 <= self.zeros_due <= self.step and 0 < 2 * self.startup <= self.step:
+            self._check_zeros(model, estimate.input_error())
         return None
 
-    def _relearn(self, kind: str, reason: str) -> None:
-        """All but drop the data so far. Any law stays meanwhile, with the full dither."""
-        phase = self.supervisor.memory.phase
-        phase = Phase.LAST_GOOD_LAW if phase is Phase.ADAPTIVE else phase
-        self.supervisor.enter(phase, kind, f"{reason}; the model is learnt afresh")
-        self.good_law, self.command.excitation.waited = None, 0
-        self.teach()
-        self.identifier.new_record()
-        self.identifier.discount(_AFTER_FAILURE)
+    def designed(self, blueprint: Blueprint, settings: Settings | None = None) -> Feedback:
+        s = settings or self.settings
+        return Feedback(s.design, blueprint, s.limits, s.probes)
 
-    def _outdoes(self, one: Any, other: Feedback) -> bool:
-        misfits = [self.history.misfit(law.model, _RETRIAL) for law in (one, other)]
-        first, second = misfits @ (1 / other.model.level)
-        return bool(first < _CLEARLY_BETTER * second)
+    def change_settings(self, name: str, **changes: Any) -> None:
+        """Go on with other limits or another design. If that gives no law, nothing changes."""
+        s = replace(self.settings, **changes)
+        try:
+            laws = {x: x and self.designed(x.blueprint, s) for x in {self.law, self.spare}}
+        except (ArithmeticError, ValueError) as error:
+            raise ValueError(f"{name} must give a law for the model in force: {error}") from error
+        self.settings, self.law, self.spare, self.plan = s, laws[self.law], laws[self.spare], None
+        if self.law is not None:
+            self._weigh(self.law)
 
-    def _note_sensors(self, adapt: bool) -> None:
-        """Record readings that are not believed, and deal with jumps and dead sensors."""
-        history, supervisor, law = self.history, self.supervisor, self.law
-        for condition, verdict, kind, what in _TROUBLES:
-            which = np.flatnonzero(history.sensors["verdict"] == verdict)
-            if supervisor.begins(condition, bool(len(which))):
-                names = np.array2string(which, threshold=8, separator=", ")
-                supervisor.record(kind, f"output(s) {names} {what}; the prediction stands in")
-        rows, level = history.believe_jumps()
-        if history.revived(law is not None) and adapt:
-            self._relearn("sensor back", "an output that the model lacks is read again")
-        if law is None:
-            # With no model, only its level tells a jump from the plant's first answer.
-            if level and adapt:
-                # If the old level was the briefer, it was that which was wrong.
-                rows = history.pending if history.count < 2 * rows else rows
-                history.wanted[history.top : history.top + rows] = 0.0
-                self.teach()
-                self.identifier.new_record()
-                self.identifier.forget_offset()
-            return
-        # A stand-in for a dead sensor needs noise, or the model would grow sure of it.
-        history.roughen_dead(np.sqrt(3 * law.model.noise) * self._stand_ins.at(history.count))
-        # A jump that a measured disturbance may have caused is there to be learnt.
-        if rows and adapt and not self.settings.ndisturbances:
-            history.wanted[history.top : history.top + rows] = 0.0
-            supervisor.memory.distrusted = supervisor.memory.step + min(law.model.na, RECENT_LAGS)
-            self._follow_load(level)
+    def resume(self, law: Feedback | None, spare: Feedback | None) -> None:
+        """Go on with these laws, once every block has had its state set."""
+        self.law, self.spare, self.plan = law, spare, None
+        if (
+            self.fallback is None
+            and self.ledger.has_existing
+            and spare in (None, law)
+            and self.phase is Phase.ADAPTIVE
+        ):
+            self.ledger.forget_existing()  # The fallback has not been given again.
+            self.guard.begin(math.nan)
 
-    def _follow_load(self, clean_step: bool) -> None:
-        """Take up a shift in the errors at once. Left in the data, it passes for an integrator."""
-        assert self.law is not None
-        shift, level = self.history.sensors["bias"] ** 2, self.law.model.level
-        # After a larger step of the reference, a changed gain explains it as well as a load.
-        moved = (self.command.reference_move**2 - shift) @ (1 / level) > 0
-        if moved and self.settings.forgetting < 1:
-            self.supervisor.suspect_change()
-        self.history.take_up_bias()
-        if not self.settings.ndisturbances and self.supervisor.is_load(clean_step):
-            self.teach()
-            self.identifier.forget_offset()
+    def _start_from(self, model: Predictor) -> None:
+        s = self.settings
+        try:
+            if not model.coefficients()[1][:, :, : s.ninputs].any():
+                raise ValueError("its inputs have no effect")
+            point = np.zeros(s.noutputs), self.history.v[0].copy()
+            self.spare = self.designed(Blueprint(model, *point, self.excitation.scale))
+        except (ArithmeticError, ValueError) as error:
+            raise ValueError(
+                "initial_model must be one that its inputs can move and stabilise, got "
+                f"{s.initial_model!r}: {error}"
+            ) from error
+        self._weigh(self.spare)
+        if self.fallback is None:
+            self.law, self.phase = self.spare, Phase.INITIAL_MODEL
+        self._check_zeros(model, None)
 
-    def _add_energy(self) -> None:
-        history, s, excitation = self.history, self.settings, self.command.excitation
-        na, nb = 1 if s.na is None else s.na, s.nb or 1
-        if history.count > max(na, s.nk + nb - 1):
-            y, v = history.y[history.top + 1 :][:na], history.v[history.top + s.nk :][:nb]
-            excitation.energy = min(excitation.energy + float(np.vdot(y, y) + np.vdot(v, v)), 1e300)
+    def _refuse(self, reason: str) -> None:
+        if self.phase is not Phase.ADAPTIVE:
+            if self.schedule.owes_excuse(self.step):
+                self._record("start-up goes on", reason)
+        elif not self.schedule.missing and self.log.begins("rejected", True):
+            self._record("design rejected", f"{reason}; the last good law is kept")
+
+    def _start_afresh(self, reason: str | None = None) -> None:
+        """All but drop the data so far, and probe for new ones under whoever is in charge."""
+        identifier = self.taught()
+        identifier.new_record()
+        identifier.discount(_AFTER_FAILURE)
+        self.schedule.restart()
+        self.excitation.probe_anew(self.step)
+        if reason:
+            self._record("learning afresh", reason)
 
     def _check_zeros(self, model: Predictor, error: Array | None) -> None:
         """Warn once of an unstable zero. The check is costly, so it is made ever more rarely."""
-        memory = self.supervisor.memory
-        memory.zeros_due = -1
         if not isinstance(self.settings.design, MinimumVariance):
             return
-        zero = unstable_zero(model, self.command.excitation.scale, error)
-        if zero is None:
-            memory.zeros_due = 3 * max(memory.step, 0)
-            return
-        reason = (
-            f"the model has a zero of radius {abs(zero):.2f}, outside the unit circle, which "
-            "MinimumVariance cannot cancel; use LinearQuadratic"
-        )
-        self.supervisor.record("unstable zero", reason)
-        warnings.warn(reason, UserWarning, stacklevel=5)
+        zero = unstable_zero(model, self.excitation.scale, error)
+        self.zeros_due = 3 * self.step if zero is None else -1
+        if zero is not None:
+            reason = (
+                f"the model has a zero of radius {abs(zero):.2f}, outside the unit circle, which "
+                "MinimumVariance cannot cancel; use LinearQuadratic"
+            )
+            self._record("unstable zero", reason)
+            warnings.warn(reason, UserWarning, stacklevel=5)
+
+    # Who is in charge
+
+    @property
+    def _existing_in_charge(self) -> bool:
+        """Whether the user's own controller is: the fallback, or else the initial model's law."""
+        if self.fallback is not None:
+            return self.law is None
+        return self.phase is Phase.INITIAL_MODEL and self.spare is not None
+
+    @property
+    def _upset(self) -> bool:
+        """Whether that controller has yet to bring the loop back after a failed law."""
+        return bool(self._existing_in_charge and self.guard.wait and self.target.lost)
+
+    def _judge(self, references: Array) -> None:
+        """Book this sample's cost, and change who is in charge if it calls for that."""
+        history, ledger, guard = self.history, self.ledger, self.guard
+        y = history.y[history.top] if self.fallback is None else self.observer.seen
+        cost, step = ledger.enter(y, references[0], history.v, history.top)
+        if step:
+            self.change.note_step()
+        if self.plan is not None and guard.usual:
+            cost -= 2 * ledger.Q @ given_up(self.plan, references) ** 2
+        if guard.charge(cost, step):
+            self._retreat(guard.charge_sheet())
+        elif ledger.filled == BLOCK:
+            ledger.close()
+            self._review()
+
+    def _review(self) -> None:
+        """After each block: is the loop at its reference, and is it time for a trial?"""
+        ledger, target, law, s = self.ledger, self.target, self.law, self.settings
+        if self.phase is Phase.PROBING:
+            target.note_rest(ledger)
+        else:
+            forecast = math.inf if law is None else law.costs.of_dither(self.level())
+            noise = self.observer.noise()
+            Q = ledger.Q if ledger.Q.any() else s.tracked / noise
+            target.watch(ledger, Q, noise, forecast)
+        if not self._upset:
+            ledger.keep(not self._existing_in_charge)
+        was_off = self.log.holds("off target")
+        if self.log.begins("off target", target.off):
+            self._record("off target", self.cause())
+        elif was_off and not target.off and self.phase is not Phase.PROBING:
+            self._record("on target", "the outputs are back at the reference")
+
+        if law is not None and self.adapt and s.probes and target.worse_than_rest:
+            self._retreat("the loop stays further from its reference than it was at u0")
+        elif self.phase is not Phase.ADAPTIVE and not self.guard.rest:
+            if self.adapt and self.schedule.passed:
+                self.schedule.hurry()
+            elif law is None and self.spare is not None:
+                phase = Phase.ADAPTIVE if self.spare.model.estimated else Phase.INITIAL_MODEL
+                self._try(self.spare, phase, "the law is on trial against the fallback")
+
+    def cause(self) -> str:
+        """A sentence on why the loop is off target."""
+        inputs = self.history.v[self.history.top + 1 :][:BLOCK, : self.settings.ninputs]
+        plan, reference = self.plan, self.ledger.reference[None]
+        barred = plan is not None and bool(given_up(plan, reference).any())
+        return self.target.cause(self.settings.limits.reached(inputs), barred)
+
+    def _try(self, law: Feedback, phase: Phase, reason: str) -> bool:
+        """Put `law` on trial, unless the existing controller is in the midst of an upset."""
+        self._weigh(law)
+        if self._existing_in_charge and (self._upset or not self.ledger.calm):
+            return False
+        if (
+            self._existing_in_charge
+            and law.costs.noise > ALLOWANCE * self.ledger.usual(False) > 0
+            and law.model.estimated
+        ):
+            if self.guard.wait and self.guard.age < self.schedule.rows:
+                self._start_afresh(
+                    "the old data give a model that no controller could hold as well"
+                )
+            return False
+        if self.phase is Phase.FALLBACK:
+            self.actuator.fade_from(self.history.last_input(len(law.u0)), AFTER_FALLBACK)
+        self._enter(phase, law, "hand-over", reason)
+        self.guard.begin(self.ledger.usual(False))
+        self.change.note_step()
+        return True
+
+    def _retreat(self, reason: str) -> None:
+        """Take a law that has failed out of charge."""
+        failed, spare, refuted = self.law, self.spare, self.guard.refuted
+        assert failed is not None
+        self.guard.end()
+        if self.fallback is not None:
+            self.spare = None if self.adapt else failed
+            self.actuator.fade_from(self.settings.u0, 0)
+            self.observer.distrust(BLOCK)
+            self._enter(Phase.FALLBACK, None, "law given up", f"{reason}; the fallback takes over")
+        elif spare not in (None, failed) and (self.ledger.has_existing or self._spare_is_better()):
+            phase = Phase.LAST_GOOD_LAW if spare.model.estimated else Phase.INITIAL_MODEL
+            self._enter(phase, spare, "law restored", f"{reason}; an earlier law takes over")
+        else:
+            self.spare = None
+            self.ledger.forget_existing()
+            if self.settings.probes or is_stable(failed.problem.A):
+                self._enter(Phase.PROBING, None, "law given up", f"{reason}; the input goes to u0")
+            else:
+                self.guard.excuse()
+                return self._record("no refuge", f"{reason}, but the plant is not stable at u0")
+            refuted = True
+        if self.adapt and refuted:
+            self._start_afresh()
+        return None
+
+    def _spare_is_better(self) -> bool:
+        if self.law is None or self.spare is None or self.spare is self.law:
+            return False
+        old, new = (self.observer.recent_noise(law.model) for law in (self.spare, self.law))
+        return bool(old @ self.ledger.Q < _CLEARLY_LESS * (new @ self.ledger.Q))
+
+    def _enter(self, phase: Phase, law: Feedback | None, kind: str, reason: str) -> None:
+        if not self.ledger.has_existing:
+            self.target.restart()
+        self.phase, self.plan = phase, None
+        if law is None:
+            self.law = None
+            self.observer.drop_model()
+        else:
+            self._switch_to(law)
+        self.change.reset()
+        self.ledger.reopen()
+        self._record(kind, reason)
+
+    def _switch_to(self, law: Feedback) -> None:
+        old = None if self.law is None else self.law.model
+        self.observer.change_model(old, law.model, law.load_rate)
+        self.law = law
+        self._weigh(law)
+
+    def _weigh(self, law: Feedback) -> None:
+        """Count costs by the weights of `law` from now on."""
+        judged = self.settings.tracked.any()  # With no set point, no cost tells a bad law.
+        factor = self.ledger.weigh(judged * law.costs.Q, judged * law.costs.moves)
+        self.guard.rescale(factor, self.ledger.usual(False))
+
+    def _record(self, kind: str, reason: str) -> None:
+        self.log.record(self.step, kind, reason, self.in_charge)
+
+    @property
+    def in_charge(self) -> str:
+        """The phase, as the user is told it."""
+        if self.actuator.manual:
+            return "manual"
+        return "frozen" if self.phase is Phase.ADAPTIVE and not self.adapt else str(self.phase)
+
+    # The input out
+
+    def act(self, references: Array, manual: Array | None) -> Array:
+        """u[k]: that of whoever is in charge, dithered and within the limits."""
+        actuator, history, limits = self.actuator, self.history, self.settings.limits
+        last, sound = history.last_input(len(limits.lower)), self.guard.sound
+        if (manual is not None) != actuator.manual:
+            actuator.set_manual(manual is not None, last)
+            self.ledger.reopen()
+            self._record(*self.log.of_mode(actuator.manual))
+        if manual is None:
+            before = self.law
+            self._judge(references)
+            sound = self.guard.sound and self.law is before
+        standby = None
+        if self.fallback is not None:
+            applied = last - actuator.dither if sound and history.count > 1 else None
+            seen, d = self.observer.seen, self.observer.forecast[0]
+            in_charge = self.law is None and manual is None
+            standby = self.fallback.step(seen, references[0], d, applied, in_charge)
+
+        law, level = self.law, self.level()
+        if law is None and level and len(self.observer.judged(SOUND)):
+            self.excitation.seek_answer(self.settings.memory, standby is None)
+        dither = self.excitation.draw(self.step, level, limits)
+        if law is None:
+            wanted = self.settings.u0 if standby is None else standby
+        else:
+            dither = actuator.within_rate(dither, limits) if limits.rated else dither
+            wanted = self._by_law(law, references, last, dither, level)
+        if manual is not None:
+            wanted = manual
+        elif actuator.share:
+            wanted = actuator.blended(wanted, standby if law is not None else None)
+
+        u, usable = actuator.send(wanted, dither, last, limits)
+        if (self.log.lasting or not usable) and self.log.begins("no input", not usable):
+            self._record("input held", "the input that was asked for is not finite")
+        history.set_input(u)
+        return u
+
+    def level(self) -> float:
+        """The dither's amplitude, as a fraction of the full one."""
+        if self.actuator.manual or not self.adapt:
+            return 0.0
+        return self.excitation.level(self.step, self.phase is Phase.ADAPTIVE)
+
+    def _by_law(
+        self, law: Feedback, references: Array, last: Array, dither: Array, level: float
+    ) -> Array:
+        """The law's input, by its planner if it has one and that finds a plan."""
+        before, s = self.actuator.dither, self.settings
+        limits = self.region.within(s.limits) if self.adapt else s.limits
+        window, failure = limits.window(last - dither if limits.rated else last), None
+        if law.law.planner is not None:
+            dithers = before, dither, level * self.excitation.amplitude
+            self.plan = plan_ahead(law, self.observer, references, s.nk, window, dithers)
+            failure = self.plan.failure and f"{self.plan.failure}; the linear law takes over"
+        if self.plan is not None and failure is None:
+            u = self.plan.u[0]
+        else:
+            coming, free = law.coming(self.observer, references[0], before, window)
+            if free and not (failure or self.log.lasting):
+                return coming[: len(last)]
+            try:
+                u = coming[: len(last)] if free else law.within_limits(coming, window)
+            except Unsolved as error:
+                u, failure = np.clip(coming[: len(last)], *window), f"{error}; the input is clipped"
+        if self.log.begins("no plan", failure is not None):
+            self._record("plan failed", str(failure))
+        if self.adapt and self.region.confines(u):
+            # The region widens with the next model, once the plant has had time to answer.
+            self.schedule.hurry(1 / (law.model.memory + 1))
+        return u

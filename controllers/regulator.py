@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,18 +23,42 @@ from .frozen.controller import FrozenController, freeze
 from .frozen.linear import frozen_law, signal_names
 from .frozen.margins import margins
 from .frozen.snapshot import snapshot
-from .settings import Settings, signal_rows
+from .pid import PID
+from .settings import Settings
+from .signals import signal_rows
 from .storage import checkpoint
-from .storage.migration import from_version_1
+from .storage.migration import migrated
 from .storage.state import get_state, set_state
-from .supervision.events import Event, Status
-from .supervision.supervisor import Phase
+from .supervision.events import Event, Phase, Status
 
 if TYPE_CHECKING:
     import control
     import pandas as pd
 
 Array = checks.Array
+
+
+class _Limit:
+    """A limit on the input. It may be set while the loop runs, and holds from the next sample."""
+
+    def __init__(self, bound: str) -> None:
+        self._bound = bound
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, regulator: SelfTuningRegulator | None, owner: type | None = None) -> Any:
+        if regulator is None:
+            return self
+        limit = getattr(regulator._core.settings.limits, self._bound).copy()
+        limit.flags.writeable = False  # To set one entry of a copy would do nothing.
+        return limit
+
+    def __set__(self, regulator: SelfTuningRegulator, value: ArrayLike | None) -> None:
+        old = regulator._core.settings.limits
+        bounds = {"lower": old.lower, "upper": old.upper, "rate": old.rate} | {self._bound: value}
+        limits = Limits(regulator.ninputs, *bounds.values())
+        regulator._core.change_settings(self._name, limits=limits)
 
 
 class SelfTuningRegulator:
@@ -118,8 +144,9 @@ class SelfTuningRegulator:
         nd = checks.integer("ndisturbances", ndisturbances)
         self.noutputs, self.ninputs, self.ndisturbances = n, m, nd
         self.na, self.nb, self.nk = orders = settings.orders(na, nb, nk, n, m + nd)
-        self.adapt, self.dt, self._seed = bool(adapt), dt, seed
-        limits = Limits(m, u_min, u_max, rate_limit)
+        self._seed, limits = seed, Limits(m, u_min, u_max, rate_limit)
+        point = settings.operating_point(u0, limits)
+        period = None if dt is None else checks.number("dt", dt, above=0)
         chosen = Settings(
             n,
             m,
@@ -127,14 +154,15 @@ class SelfTuningRegulator:
             *orders,
             design=settings.design(design, n, m),
             dither=settings.dither(dither),
-            u0=settings.operating_point(u0, limits),
+            u0=point,
             limits=limits,
             rank=rank,
             forgetting=checks.number("forgetting", forgetting, above=0, maximum=1),
-            fallback=settings.fallback(fallback, initial_model),
-            initial_model=settings.initial_model(initial_model, self.dt, n, m, nd, *orders),
+            fallback=settings.fallback(fallback, n, point, period),
+            initial_model=settings.initial_model(initial_model, period, n, m, nd, *orders),
         )
-        self._core = Core(chosen, int(checks.generator("seed", seed).integers(2**63)))
+        self._core = Core(chosen, int(checks.generator("seed", seed).integers(2**63)), bool(adapt))
+        self.dt = period
         #: A copy of the identifier that has had every row, once someone has looked.
         self._current: ARXIdentifier | None = None
         #: The last estimate that `recover` gave; the last that `adopt` took, if that was late or
@@ -178,11 +206,11 @@ class SelfTuningRegulator:
         """
         core, (references, manual) = self._core, self._checked(reference, manual)
         self.observe(y, applied=applied, disturbance=disturbance)
-        if self.adapt:
+        if core.adapt:
             self._adopted = None
-            if core.supervisor.due():
+            if core.due():
                 self.adopt(self.recover())
-        return core.command.choose(core.law, references, manual, self.adapt)
+        return core.act(references, manual)
 
     def observe(
         self, y: ArrayLike, applied: ArrayLike | None = None, disturbance: ArrayLike | None = None
@@ -201,20 +229,19 @@ class SelfTuningRegulator:
         if disturbance is not None:
             rows = signal_rows("disturbance", disturbance, self.ndisturbances, True)
         self._current = None
-        self._core.observe(y, applied, rows, self.adapt)
+        self._core.observe(y, applied, rows)
 
     @property
     def due(self) -> bool:
         """Whether `adopt` would redesign now. While it would not, `recover` can be skipped."""
-        return self.adapt and self._core.supervisor.due()
+        return self.adapt and self._core.due()
 
     def recover(self) -> Estimate:
         """The second part of `step`: the low-rank estimate from the samples so far."""
         if not self.due:
             self._newest = self._identifier().estimate()
         else:
-            self._core.teach()
-            self._newest = self._core.identifier.estimate()
+            self._newest = self._core.taught().estimate()
         return self._newest
 
     def adopt(self, estimate: Estimate) -> None:
@@ -232,8 +259,29 @@ class SelfTuningRegulator:
 
     def act(self, reference: ArrayLike, manual: ArrayLike | None = None) -> Array:
         """The last part of `step`: the input for `reference`, or the `manual` one."""
-        core, (references, manual) = self._core, self._checked(reference, manual)
-        return core.command.choose(core.law, references, manual, self.adapt)
+        references, manual = self._checked(reference, manual)
+        return self._core.act(references, manual)
+
+    u_min, u_max, rate_limit = _Limit("lower"), _Limit("upper"), _Limit("rate")
+
+    @property
+    def adapt(self) -> bool:
+        """Whether it learns, redesigns and dithers."""
+        return self._core.adapt
+
+    @adapt.setter
+    def adapt(self, value: bool) -> None:
+        self._core.adapt = bool(value)
+
+    @property
+    def design(self) -> Design:
+        """The design. Another may be set while the loop runs, and holds from the next sample."""
+        return self._core.settings.design
+
+    @design.setter
+    def design(self, value: Design | None) -> None:
+        design = settings.design(value, self.noutputs, self.ninputs)
+        self._core.change_settings("design", design=design)
 
     @property
     def u0(self) -> Array:
@@ -248,6 +296,9 @@ class SelfTuningRegulator:
     @dt.setter
     def dt(self, value: float | None) -> None:
         self._dt = None if value is None else checks.number("dt", value, above=0)
+        fallback = self._core.settings.fallback
+        if isinstance(fallback, PID) and fallback.dt is None:
+            fallback.dt = self._dt
 
     @property
     def estimate(self) -> Estimate | None:
@@ -259,7 +310,7 @@ class SelfTuningRegulator:
     @property
     def designed_from(self) -> Estimate | None:
         """The estimate that the regulator last tried to design from. It costs nothing to read."""
-        if self._examined is None and self._core.supervisor.memory.startup:
+        if self._examined is None and self._core.startup:
             self._examined = self.estimate
         return self._examined
 
@@ -270,7 +321,7 @@ class SelfTuningRegulator:
         Its inputs are followed by the measured disturbances.
         """
         initial = self._core.settings.initial_model
-        if initial is not None and not self._core.supervisor.memory.startup:
+        if initial is not None and not self._core.startup:
             return initial
         identifier = self._identifier()
         if identifier.dt != self._period():
@@ -280,30 +331,28 @@ class SelfTuningRegulator:
     @property
     def plan(self) -> Plan | None:
         """What a design that plans, such as `Predictive`, intended at the last sample."""
-        return self._core.command.plan
+        return self._core.plan
 
     @property
     def events(self) -> list[Event]:
-        """The last thousand events, oldest first. Each has a `step`, a `kind` and a `reason`."""
-        return list(self._core.supervisor.events)
+        """The last thousand events, oldest first."""
+        return list(self._core.log.events)
 
     @property
     def status(self) -> Status:
-        """The phase, the rank, the excitation and the dither's level; print it to read it."""
-        core = self._core
-        memory, events = core.supervisor.memory, core.supervisor.events
-        estimate = self._adopted or self._identifier().estimate()
-        phase = memory.phase.name.lower().replace("_", " ")
-        if memory.manual == 1:
-            phase = "manual"
-        elif memory.phase is Phase.ADAPTIVE and not self.adapt:
-            phase = "frozen"
-        level = core.command.level(core.law) * core.command.excitation.widening
-        level *= self.adapt and phase != "manual"
-        doubt = core.law.problem.in_doubt if core.law else 0
-        last = events[-1] if events else None
-        return Status(
-            phase, memory.step + 1, estimate.rank, *estimate.excitation, level, doubt, last
+        """Who is in charge, what that costs, and how the learning goes; print it to read it."""
+        core, adopted = self._core, self._adopted
+        identifier = core.learner.snapshot(core.pending())
+        cost = core.ledger.usual(True) / (core.ledger.usual(False) or math.nan)
+        return Status._lazy(
+            lambda: adopted or identifier().estimate(),
+            phase=core.in_charge,
+            steps=core.history.count,
+            dither=core.level() * core.excitation.widening,
+            in_doubt=core.law.problem.in_doubt if core.law else 0,
+            last_event=core.log.events[-1] if core.log.events else None,
+            cost=None if math.isnan(cost) else cost,
+            off_target=core.cause() if core.target.off else None,
         )
 
     def freeze(self, order: int | None = None) -> FrozenController:
@@ -332,9 +381,9 @@ class SelfTuningRegulator:
         It relates deviations from an equilibrium, and has neither limits nor dither. Its sign
         is that of ``u = K(y, r)``, so close the loop with positive feedback.
         """
-        if self._core.law is None:
+        if (law := self._core.law or self._core.spare) is None:
             raise ValueError(f"to_statespace needs a designed law, but the status is {self.status}")
-        return frozen_law(self._core.law, self._period())
+        return frozen_law(law, self._period())
 
     def to_iosystem(
         self, dt: float | None = None, *, name: str | None = None
@@ -351,11 +400,15 @@ class SelfTuningRegulator:
         name : str, optional
             The system's name.
         """
-        fallback, memory = self._core.settings.fallback, self._core.supervisor.memory
-        if hasattr(fallback, "step") and memory.phase is Phase.FALLBACK:
+        core, fallback = self._core, self._core.settings.fallback
+        if (
+            hasattr(fallback, "step")
+            and core.phase is Phase.FALLBACK
+            and not core.settings.stores_fallback
+        ):
             raise ValueError(
-                "fallback must be a function without memory to run inside python-control, "
-                f"got {fallback!r}"
+                "fallback must be a function without memory, a PID or a python-control system to "
+                f"run inside python-control, got {fallback!r}"
             )
         n, nd = self.noutputs, self.ndisturbances
 
@@ -371,7 +424,7 @@ class SelfTuningRegulator:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint to `path`, atomically, as a versioned ``.npz`` with no pickle."""
         arguments = self._arguments()
-        if self._core.supervisor.memory.phase is not Phase.FALLBACK:
+        if self._core.phase is not Phase.FALLBACK and type(arguments["fallback"]) is not PID:
             arguments["fallback"] = None
         checkpoint.write(path, arguments, self._core.key, self.get_state(), self.events)
 
@@ -387,16 +440,21 @@ class SelfTuningRegulator:
         """The regulator saved at `path`. It goes on with the inputs that it would have given.
 
         A file holds no code, so give again a `design` or a `rank` rule of your own, and a
-        `fallback` that was in charge. One that was not may be given, to stand by again.
+        `fallback` other than a `PID` that was in charge. Give it too if it is to stand by again.
         """
         code = {"fallback": fallback, "rank": rank, "design": design}
         with checkpoint.reading(path, code) as (arguments, key, state, events):
+            # Limits that were set while it ran may leave u0 outside.
+            bounds = [arguments.pop(name) for name in ("u_min", "u_max", "rate_limit")]
             regulator = cls(**arguments)
-            regulator._core = Core(regulator._core.settings, key)
+            limits = Limits(regulator.ninputs, *bounds)
+            regulator._core = Core(
+                replace(regulator._core.settings, limits=limits), key, regulator.adapt
+            )
             regulator.set_state(state)
         regulator._seed = key
-        regulator._core.supervisor.events.clear()
-        regulator._core.supervisor.events.extend(events)
+        regulator._core.log.events.clear()
+        regulator._core.log.events.extend(events)
         return regulator
 
     def get_state(self) -> dict[str, Array]:
@@ -405,9 +463,7 @@ class SelfTuningRegulator:
 
     def set_state(self, state: Mapping[str, ArrayLike]) -> None:
         """Continue from a `state` that a regulator with the same settings gave."""
-        if "history.past" in state:
-            state = from_version_1(state, self._core)
-        set_state(self._core, state)
+        set_state(self._core, migrated(state, self._core))
         self._current = self._newest = self._adopted = self._examined = None
 
     def _checked(self, reference: ArrayLike, manual: ArrayLike | None) -> tuple[Array, Any]:
@@ -422,7 +478,7 @@ class SelfTuningRegulator:
 
     def _identifier(self) -> ARXIdentifier:
         if self._current is None:
-            self._current = self._core.caught_up()
+            self._current = self._core.learner.snapshot(self._core.pending())()
         self._current.amend(self._core.history.v[self._core.history.top])
         return self._current
 

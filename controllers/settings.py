@@ -1,6 +1,9 @@
 """The regulator's arguments, checked and with their defaults filled in."""
 
-from dataclasses import dataclass
+import math
+import sys
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +13,12 @@ from adaptivelr import ARXIdentifier, ARXModel, as_predictor, checks
 
 from .actuation.dither import DiminishingDither
 from .actuation.limits import Limits, within
+from .actuation.systems import LinearController, as_controller
 from .design.law import Design
 from .design.linear_quadratic import LinearQuadratic
+from .design.predictive.design import Predictive
+from .frozen.controller import FrozenController
+from .pid import PID
 
 Array = checks.Array
 
@@ -45,6 +52,23 @@ class Settings:
         """Whether the start-up is in open loop."""
         return self.fallback is None and self.initial_model is None
 
+    @property
+    def stores_fallback(self) -> bool:
+        """Whether the fallback is one of ours, whose memory is part of the regulator's state."""
+        return isinstance(self.fallback, PID | LinearController | FrozenController)
+
+    @cached_property
+    def tracked(self) -> Array:
+        """For each output, whether the design gives it a set point."""
+        Q: Any = self.design.Q if isinstance(self.design, LinearQuadratic | Predictive) else None
+        Q = np.diagonal(Q) if np.ndim(Q) == 2 else 1.0 if Q is None else Q
+        return np.broadcast_to(np.asarray(Q) > 0, self.noutputs)
+
+    @property
+    def memory(self) -> float:
+        """The samples that the identifier remembers."""
+        return 1 / (1 - self.forgetting) if self.forgetting < 1 else math.inf
+
     def starting_dither(self) -> DiminishingDither:
         span = self.limits.upper - self.limits.lower
         return self.dither or DiminishingDither(np.where(np.isfinite(span), span / 10, 1.0))
@@ -69,7 +93,7 @@ class Settings:
     def arguments(self) -> dict[str, Any]:
         """The arguments of a regulator with these settings."""
         limits = self.limits
-        rest = {name: value for name, value in vars(self).items() if name != "limits"}
+        rest = {x.name: getattr(self, x.name) for x in fields(self) if x.name != "limits"}
         return rest | {"u_min": limits.lower, "u_max": limits.upper, "rate_limit": limits.rate}
 
 
@@ -113,9 +137,17 @@ def design(value: Any, noutputs: int, ninputs: int) -> Design:
     return value
 
 
-def fallback(value: Any, model: Any) -> Any:
-    if model is not None and value is not None:
-        raise ValueError("give either initial_model or fallback, got both")
+def fallback(value: Any, n: int, u0: Array, dt: float | None) -> Any:
+    if "control" in sys.modules and isinstance(value, sys.modules["control"].InputOutputSystem):
+        return as_controller(value, n, len(u0), u0, dt)
+    if isinstance(value, PID):
+        state = value.get_state()
+        if n != len(u0) or state["output"].shape not in ((), (n,)):
+            raise ValueError(
+                f"fallback must have a loop for each of {n} output(s) and {len(u0)} input(s), "
+                f"which must be as many, got {value!r}"
+            )
+        value.set_state({name: np.broadcast_to(x, n) for name, x in state.items()})
     if not (value is None or callable(getattr(value, "step", value))):
         raise ValueError(
             f"fallback must be a function of (y, reference) or have step, got {value!r}"
@@ -151,14 +183,3 @@ def initial_model(
     inputs = [*model.inputs, *(f"d[{i}]" for i in range(m + nd - model.ninputs))]
     kept = {name: getattr(model, name) for name in ("offset", "noise_cov", "outputs")}
     return ARXModel(A, B, nk, model.dt, inputs=inputs, **kept)
-
-
-def signal_rows(name: str, value: Any, size: int, allow_nonfinite: bool = False) -> Array:
-    """A value for each channel, or a row of them per sample, as rows."""
-    values = checks.array(name, value)
-    if values.ndim == 2 or (size == 1 and values.ndim == 1):
-        values = checks.rows(name, values, size).copy()
-        if not len(values):
-            raise ValueError(f"{name} must have at least one row, got shape {values.shape}")
-        return values if allow_nonfinite else checks.finite(name, values)
-    return checks.vector(name, values, size, allow_nonfinite=allow_nonfinite)[None]

@@ -1,9 +1,12 @@
 """The dither as it runs: how large it is, and how long each value is held."""
 
+from typing import Any
+
 import numpy as np
 
 from adaptivelr import checks
 
+from ..memory import Remembers
 from .dither import DiminishingDither, WhiteNoise
 from .limits import Limits
 
@@ -16,38 +19,48 @@ _PATIENCE = 40
 _FEWEST_VALUES, _LONGEST_HOLD = 12, 100
 #: An amplitude that was not given doubles in this many samples, up to this many times its first.
 _DOUBLING_TIME, _WIDEST = 40, 1e4
-#: The exponents of the decay: until the dither is small beside the noise; from there on; and while
-#: the limits keep the law from its aim, when only the dither can show that the model is wrong.
-_FAST, _SLOW, _SATURATED = 2.0, 0.25, 0.5
+#: The exponents of the decay: under a law, down to what that law asks for; and while there is none.
+_FAST, _SLOW = 2.0, 0.5
+#: See `Excitation.suit`.
+_LASTING = 0.1
+#: The most samples for which it stays full while the plant does not answer.
+_LONGEST_FULL = 2000
 
 
-class Excitation:
+class Excitation(Remembers):
     """The running state of a `DiminishingDither`.
 
     Attributes
     ----------
-    amplitude : array
-        The full amplitude. If it `widens`, it grows while the plant does not answer.
-    value, last : arrays
-        The present value, within ±1; and the dither that was in the previous input.
+    first, amplitude : arrays
+        The full amplitude at the start, and now. One that `widens` grows until the plant answers.
+    value : array
+        The present value, within ±1.
+    full_until, startup : int
+        The sample from which it decays, and the unit of time in which it does.
     waited : int
         The samples of this spell of probing in which a sensor could have shown an answer.
     energy : float
         The paper's ``sum(|phi|²)``, kept only for a dither that goes by it.
     """
 
+    STORED = (
+        *("first", "amplitude", "widest", "value", "hold", "energy"),
+        *("full_until", "startup", "waited", "answered", "wanted"),
+    )
+
     def __init__(
         self, dither: DiminishingDither, widens: bool, key: int, u0: Array, limits: Limits
     ) -> None:
         m = len(u0)
-        self._dither, self._limits, self._patience = dither, limits, _PATIENCE + 3 * m
+        self._decay, self.by_energy = dither.decay, dither.clock == "energy"
+        self._values, self._switches = (WhiteNoise(key, m, stream) for stream in range(2))
         self.amplitude = self.first = checks.vector("dither", dither.amplitude, m)
         room = np.maximum(limits.upper - u0, u0 - limits.lower)
-        self._widest = np.minimum(room, _WIDEST * self.first) if widens else self.first
-        self.waited = 0
-        self._values, self._switches = (WhiteNoise(key, m, stream) for stream in range(2))
-        self.value, self.last = np.zeros(m), np.zeros(m)
-        self.energy, self._hold, self._by_rate = 0.0, 1.0, limits.samples_to_move(self.first)
+        self.widest = np.minimum(room, _WIDEST * self.first) if widens else self.first
+        self.value, self.hold, self.energy = np.zeros(m), 1.0, 0.0
+        self.full_until = self.startup = _LONGEST_FULL
+        self.waited, self.answered, self.wanted = 0, False, 0.0
 
     @property
     def scale(self) -> Array:
@@ -59,56 +72,68 @@ class Excitation:
         """How many times the first amplitude the full one is."""
         return float(np.max(self.amplitude[self.first > 0] / self.first[self.first > 0], initial=1))
 
-    def seek_answer(self, widen: bool, memory: float) -> None:
-        """Count a sample of probing. After many, slow the dither, and perhaps `widen` it.
+    @property
+    def may_widen(self) -> bool:
+        return not self.answered and bool((self.amplitude < self.widest).any())
+
+    def keep_full(self, until: int) -> None:
+        """Bring the full amplitude back, at least `until` that sample."""
+        self.full_until = max(self.full_until, until)
+
+    def decay_from(self, step: int, startup: int) -> None:
+        """Decay from `step` on, if not already, in units of a `startup` of so many samples."""
+        self.full_until, self.startup = min(self.full_until, step), max(startup, 1)
+
+    def probe_anew(self, step: int) -> None:
+        self.full_until, self.waited = step + _LONGEST_FULL, 0
+
+    def suit(self, noise: float, dither: float, estimate: Any) -> None:
+        """Let the dither cost what the model's error does, given what the `noise` and it cost.
+
+        The error costs p / N of the noise. A share of the root of that keeps the data growing.
+        """
+        share = (estimate.parameters + 1) / estimate.effective
+        cost = noise * (share + _LASTING * share**0.5)
+        self.wanted = min((cost / dither) ** 0.5, 1) if dither else 0.0
+
+    def note_answer(self, answered: bool) -> None:
+        self.answered = answered
+
+    def add_energy(self, energy: float) -> None:
+        self.energy = min(self.energy + energy, 1e300)
+
+    def seek_answer(self, memory: float, open_loop: bool) -> None:
+        """Count a sample of probing. After many, slow the dither, and perhaps widen it.
 
         `memory` is the identifier's, in samples.
         """
-        self.waited = waited = self.waited + 1
-        if waited > self._patience and self._dither.clock == "samples":
-            slow = min(
-                (waited / self._patience) ** 2, min(waited, memory) / _FEWEST_VALUES, _LONGEST_HOLD
-            )
-            self._hold = max(slow, 1.0)
-            if widen:
-                self.amplitude = np.minimum(
-                    self.amplitude * 2 ** (1 / _DOUBLING_TIME), self._widest
-                )
-                self._by_rate = self._limits.samples_to_move(self.amplitude)
+        self.waited += open_loop or not self.answered
+        late = self.waited / (_PATIENCE + 3 * len(self.value))
+        if late > 1 and not self.by_energy:
+            longest = min(min(self.waited, memory) / _FEWEST_VALUES, _LONGEST_HOLD)
+            self.hold = float(max(min(late**2, longest), 1.0)) if open_loop else 1.0
+            if not self.answered:
+                self.amplitude = np.minimum(self.amplitude * 2 ** (1 / _DOUBLING_TIME), self.widest)
 
-    def level(self, age: float, memory: float, settled: float, saturated: bool) -> float:
-        """The amplitude now, as a fraction of the full one.
+    def level(self, step: int, settling: bool) -> float:
+        """The amplitude at `step`, as a fraction of the full one.
 
-        `age` is the time since it was full, in lengths of the start-up, and `memory` is the
-        identifier's, in the same unit: one that forgets needs a dither that levels off. `settled`
-        is the fraction that is small beside the noise.
+        Under a law that is doing its job, it is `settling` to the `wanted` one.
         """
-        decay = self._dither.decay
-        if decay is not None:
-            return float((1.0 + (self.energy if self._dither.clock == "energy" else age)) ** -decay)
-        lasting = 1.0 + (age if age < memory else memory)
-        if saturated:
-            return float(lasting**-_SATURATED)
-        fast, slow = (1.0 + age) ** -_FAST, settled * lasting**-_SLOW
-        return fast if fast > slow else slow
+        age = (step - self.full_until) / self.startup if step > self.full_until else 0.0
+        if self._decay is not None:
+            return float((1.0 + (self.energy if self.by_energy else age)) ** -self._decay)
+        if not settling:
+            return float((1.0 + age) ** -_SLOW)
+        fading = (1.0 + age) ** -_FAST
+        return fading if fading > self.wanted else self.wanted
 
-    def draw(self, step: int, level: float) -> Array:
-        """The `value` for this `step`. Each is held, on average, as long as the plant needs."""
-        hold = self._hold if self._hold > self._by_rate else self._by_rate
+    def draw(self, step: int, level: float, limits: Limits) -> Array:
+        """The dither for this `step`. A value is held, on average, as long as the plant needs."""
+        hold = max(self.hold, limits.samples_to_move(self.amplitude)) if limits.rated else self.hold
         if hold > 1.0:
             switch = (self._switches.at(step) + 1.0) * (1.0 + level * (hold - 1.0)) <= 2.0
             self.value = np.where(switch, self._values.at(step), self.value)
         else:
             self.value = self._values.at(step)
-        return self.value
-
-    def get_state(self) -> dict[str, Array]:
-        arrays = {"amplitude": self.amplitude, "value": self.value, "last": self.last}
-        numbers = {"energy": self.energy, "hold": self._hold, "waited": float(self.waited)}
-        return {name: np.array(values) for name, values in (arrays | numbers).items()}
-
-    def set_state(self, state: dict[str, Array]) -> None:
-        self.amplitude, self.value, self.last = state["amplitude"], state["value"], state["last"]
-        self.energy, self._hold = float(state["energy"]), float(state["hold"])
-        self.waited = int(state["waited"])
-        self._by_rate = self._limits.samples_to_move(self.amplitude)
+        return level * self.amplitude * self.value

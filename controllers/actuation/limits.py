@@ -1,5 +1,7 @@
 """Amplitude and rate limits on the input."""
 
+import copy
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -22,15 +24,32 @@ class Limits:
         if not (self.rate > 0).all():
             raise ValueError(f"rate_limit must be positive, got {self.rate}")
         self.active = bool(np.isfinite([self.lower, self.upper, self.rate]).any())
-        self._rated = bool(np.isfinite(self.rate).any())
+        self.rated = bool(np.isfinite(self.rate).any())
 
     def samples_to_move(self, distance: Array) -> int:
         """How long the slowest input takes to go `distance`, up to a bearable wait."""
         return int(np.clip(np.ceil(distance / self.rate).max(), 1, 20))
 
+    def around(self, centre: Array, reach: Array) -> "Limits":
+        """These limits, drawn in to within `reach` of `centre` as far as they allow."""
+        narrow = copy.copy(self)
+        narrow.lower, narrow.upper = np.clip(
+            [centre - reach, centre + reach], self.lower, self.upper
+        )
+        return narrow
+
+    def reached(self, inputs: Array) -> list[str]:
+        """A clause for each limit at which these rows of `inputs` have stayed."""
+        clauses = []
+        for name, bound in ("u_min", self.lower), ("u_max", self.upper):
+            # The dither takes an input off its limit for half of the time.
+            which = np.flatnonzero(np.isclose(inputs, bound, 1e-9, 0).mean(axis=0) > 0.2)
+            clauses += [f"input(s) {which.tolist()} are at {name}"] * bool(len(which))
+        return clauses
+
     def window(self, previous: Array) -> tuple[Array, Array]:
         """The bounds on the input that follows `previous`. Amplitude limits come first."""
-        if not self._rated:
+        if not self.rated:
             return self.lower, self.upper
         return (
             np.minimum(np.maximum(previous - self.rate, self.lower), self.upper),

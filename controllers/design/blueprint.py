@@ -12,39 +12,39 @@ from ..observer.predictor import Predictor
 
 Array = checks.Array
 
-_SCALARS = 7
-
 
 @dataclass(frozen=True, eq=False)
 class Blueprint:
-    """A model, a point `y`, `v` to measure the signals from, and the supervisor's settings."""
+    """A model, a point `y`, `v` to measure the signals from, and a unit for each input.
+
+    `surprise` is how many times its forecast the model's squared error has been of late.
+    """
 
     model: Predictor
     y: Array
     v: Array
     input_scale: Array
-    surprise: float
-    restraint: float
+    surprise: float = 1.0
 
     @staticmethod
-    def size(n: int, m: int, nv: int, factors: int) -> int:
-        """The room that `packed` needs for a model whose two factors have so many entries."""
-        return _SCALARS + factors + 4 * n + 2 * nv**2 + nv + m
+    def size(n: int, nv: int, entries: int) -> int:
+        """The room that `packed` needs for a model whose matrices have so many `entries`."""
+        return entries + 4 * n + 2 * nv**2 + 3 * nv + 4 * (len(fields(Predictor)) + 4)
 
     def packed(self, size: int) -> Array:
-        """These numbers in a vector of that `size`. A vector of zeros stands for no blueprint."""
-        model = [getattr(self.model, field.name) for field in fields(Predictor)]
-        scalars = len(self.model.G), self.surprise, self.restraint, *model[:4]
-        arrays = (x.ravel() for x in (*model[4:], self.y, self.v, self.input_scale))
-        numbers = np.concatenate([scalars, *arrays])
+        """Each field's dimensions, shape and values in turn, in a vector of that `size`."""
+        own = [getattr(self, field.name) for field in fields(self)[1:]]
+        parts = map(np.asarray, [*(getattr(self.model, f.name) for f in fields(Predictor)), *own])
+        numbers = np.concatenate([np.r_[x.ndim + 1, x.shape, x.ravel()] for x in parts])
         return np.concatenate([numbers, np.zeros(size - len(numbers))])
 
     @classmethod
-    def unpacked(cls, numbers: Array, n: int, m: int, nv: int) -> Blueprint:
-        """What `packed` was given, for n outputs, m inputs and nv inputs and disturbances."""
-        rank, surprise, restraint, *orders, horizon = numbers[:_SCALARS].tolist()
-        r, na, nb, nk = map(int, (rank, *orders))
-        shapes = [(r, na * n + nb * nv), (n, r), *[(n,)] * 3, *[(nv, nv)] * 2, (n,), (nv,), (m,)]
-        parts = np.split(numbers[_SCALARS:], np.cumsum([np.prod(shape) for shape in shapes]))
-        *model, y, v, scale = (x.reshape(s).copy() for x, s in zip(parts, shapes, strict=False))
-        return cls(Predictor(na, nb, nk, horizon, *model), y, v, scale, surprise, restraint)
+    def unpacked(cls, numbers: Array) -> Blueprint:
+        """What `packed` was given."""
+        parts: list = []
+        while len(numbers) and (start := int(numbers[0])):
+            shape = numbers[1:start].astype(int)
+            values, numbers = np.split(numbers[start:], [shape.prod()])
+            parts.append(values.reshape(shape).copy() if len(shape) else values.item())
+        parts[:3] = map(int, parts[:3])
+        return cls(Predictor(*parts[:-4]), *parts[-4:])

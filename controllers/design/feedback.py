@@ -16,18 +16,19 @@ import numpy as np
 
 from adaptivelr import checks, jit
 
-from ..actuation.excitation import Excitation
 from ..actuation.limits import Limits, within
-from ..observer.history import History
+from ..observer.observer import Observer
 from .blueprint import Blueprint
 from .law import Design, Law
 from .lookahead import Lookahead
 from .problem import Problem
 from .program import nearest_within
+from .quadratic import Costs
 from .riccati import is_stable
+from .weights import default_weights
 
 Array = checks.Array
-_LARGEST = checks.LARGEST / 2
+Window = tuple[Array, Array]
 
 #: The weight of the newest prediction error in the load estimate. It adds half as much to the
 #: variance of the outputs. An estimate learns to predict slow loads itself, and needs the lower.
@@ -35,9 +36,6 @@ _LOAD_RATE, _LOAD_RATE_OF_GIVEN = 0.03, 0.1
 #: The rate is lower if the load estimate would add more than this share to the law's own gain
 #: from y to u. So weights that calm the law calm the integral action with it.
 _LOAD_SHARE = 0.3
-#: Once it has settled, the dither adds at most this share of the noise variance to the outputs, and
-#: is at most this share of the input's own answer to noise.
-_OUTPUT_SHARE, _INPUT_SHARE = 0.1, 0.5
 
 
 class Feedback:
@@ -51,17 +49,13 @@ class Feedback:
         For a law that plans: x and w from the same, with the load plus `offset` for o.
     load_rate : float
         The gain of the disturbance observer.
-    settled_dither : float
-        The share of the full dither that is small beside the noise, in the outputs and the input.
+    costs : Costs
     """
 
     def __init__(self, design: Design, blueprint: Blueprint, limits: Limits, probed: bool) -> None:
         self._arguments = design, blueprint, limits, probed
-        self.blueprint, self.model, self.u0 = (
-            blueprint,
-            blueprint.model,
-            blueprint.v[: len(limits.lower)],
-        )
+        self.blueprint, self.model = blueprint, blueprint.model
+        self.u0 = blueprint.v[: len(limits.lower)]
         with np.errstate(all="ignore"):
             self.problem = Problem(blueprint, limits, probed)
             self.law = design.law(self.problem)
@@ -73,42 +67,33 @@ class Feedback:
     def __reduce__(self) -> tuple[Any, ...]:
         return Feedback, self._arguments
 
-    def evaluate(
-        self,
-        history: History,
-        reference: Array,
-        excitation: Excitation,
-        level: float,
-        bounds: Array,
-        may_act: bool,
+    def signals(self, observer: Observer, reference: Array, dither: Array) -> Array:
+        """The signals less their `centre`, if the last input had this `dither` in it."""
+        return _signals(*self._sources(observer, reference, dither))
+
+    def coming(
+        self, observer: Observer, reference: Array, dither: Array, window: Window
     ) -> tuple[Array, bool]:
-        """The coming inputs of the linear law, and whether the first has been applied.
+        """The coming inputs; and whether they are within the limits, and the first in `window`."""
+        coming, sources = np.empty(len(self.gain)), self._sources(observer, reference, dither)
+        return coming, _evaluate(self.gain, self._constant, self._bounds, window, coming, sources)
 
-        That is done, with the dither at this `level`, if the law `may_act` and no limit binds.
-        `bounds` has rows of lower and upper bounds and of rate limits for the present input.
-        """
-        coming, e = np.empty(len(self.gain)), excitation
-        return coming, _evaluate(
-            self.gain, self.centre, self._constant, self._bounds, history.y, history.v, history.top,
-            self.ny, self.nv, history.load, reference, e.value, e.amplitude, level, e.last, bounds,
-            may_act, coming,
-        )  # fmt: skip
-
-    def within_limits(self, coming: Array, lower: Array, upper: Array) -> tuple[Array, bool]:
-        """The present input, from `lower` to `upper`, that keeps the `coming` ones within limits.
-
-        With it comes whether the limits keep the law from the steady state that it aims for.
-        """
+    def within_limits(self, coming: Array, window: Window) -> Array:
+        """The present input, in `window`, that keeps the `coming` ones within the limits."""
         p, target, ahead, m = self.problem, self.law.target, self._ahead, len(self.u0)
+        lower, upper = window
         with np.errstate(all="ignore"):
             coming = coming - self._rest
             means, mean = coming[:-m], coming[-m:]
-            saturated = not within(mean, p.u_min, p.u_max)
-            if saturated:
+            if not within(mean, p.u_min, p.u_max):
                 move = nearest_within(mean, target.metric, p.u_min, p.u_max) - mean
                 means += ahead.added @ (target.shift @ move)
             u = self.u0 + ahead.corrected(means, lower - self.u0, upper - self.u0)
-        return np.minimum(np.maximum(u, lower), upper), saturated
+        return np.minimum(np.maximum(u, lower), upper)
+
+    def _sources(self, observer: Observer, reference: Array, dither: Array) -> tuple[Any, ...]:
+        h = observer.history
+        return self.centre, h.y, h.v, h.top, self.ny, observer.load, reference, dither
 
     def _look_ahead(self) -> None:
         p, (k, m) = self.problem, self.problem.B.shape
@@ -117,6 +102,7 @@ class Feedback:
         scale = np.append(np.ones(k), p.input_scale)
         if not is_stable((1 - 1 / self.model.horizon) ** 0.5 * closed * scale / scale[:, None]):
             raise ValueError("the law does not stabilise the model")
+        self.costs = self.law._costs or Costs.under(p, closed, *default_weights(p))
         self._ahead = ahead = Lookahead(p, self.law, closed)
         self._rest = np.tile(self.u0, len(ahead.gain) // m + 1)
         # For each coming input: its limits, and how far it may lie from the one before.
@@ -154,12 +140,6 @@ class Feedback:
         own_gain = max(np.linalg.norm(direct), np.linalg.norm(wanted))
         most = _LOAD_RATE if model.estimated else _LOAD_RATE_OF_GIVEN
         self.load_rate = float(np.fmin(most, _LOAD_SHARE * own_gain / np.linalg.norm(load)))
-        noise = np.sqrt(p.noise) / p.output_scale
-        activity = np.linalg.norm((direct + self.load_rate * load) * noise) / m**0.5
-        exposure = np.square(p.B * p.input_scale).sum() / 3 / np.square(noise).sum()
-        self.settled_dither = float(
-            min((_OUTPUT_SHARE / exposure) ** 0.5, _INPUT_SHARE * activity, 1)
-        )
         if not self.law.integral:
             on_load[:] = 0.0
 
@@ -173,8 +153,7 @@ def _state_maps(p: Problem, ny: int, nv: int) -> tuple[Array, Array]:
     (k, m), n, r, width = p.B.shape, len(p.C), p.rank, p.B.shape[1] + p.E.shape[1]
     state, drift = np.zeros((2, k, ny * n + nv * width + n))
     from_y, from_v = np.zeros((k, ny, n)), np.zeros((k, nv, width))
-    project = p.weighted(p.output_scale**-2)
-    from_y[:r, 0], from_y[r:, 0] = project, (p.K - p.K @ p.C[:, :r] @ project)[: k - r]
+    from_y[:, 0] = p._entry
     for age in range(1, k // r):
         later, older = slice(r, k - (age - 1) * r), slice(age * r, None)
         from_y[later, age : age + 1] = p.K[older, None]
@@ -192,57 +171,42 @@ def _state_maps(p: Problem, ny: int, nv: int) -> tuple[Array, Array]:
 
 
 def prepare() -> None:
-    """Compile the kernel, so that no running loop waits for it."""
+    """Compile the kernels, so that no running loop waits for them."""
     M, x = np.empty((2, 2)), np.empty(2)
-    jit.prepare(_evaluate, M, x, x, M, M, M, 0, 0, 0, x, x, x, x, 0.0, x, M, True, x)
+    jit.prepare(_signals, x, M, M, 0, 0, x, x, x)
+    jit.prepare(_evaluate, M, x, M, (x, x), x, (x, M, M, 0, 0, x, x, x))
+
+
+@jit.kernel
+def _signals(
+    centre: Array, y: Array, v: Array, top: int, ny: int, load: Array, wanted: Array, dither: Array
+) -> Array:
+    signals, n, width = -centre, len(load), v.shape[1]
+    for age in range(ny):
+        for j in range(n):
+            signals[age * n + j] += y[top + age, j]
+    for age in range((len(centre) - (ny + 2) * n) // width):
+        for j in range(width):
+            signals[ny * n + age * width + j] += v[top + age, j]
+    for j in range(len(dither)):
+        signals[ny * n + j] -= dither[j]
+    for j in range(n):
+        signals[j - 2 * n] += load[j]
+        signals[j - n] += wanted[j]
+    return signals
 
 
 @jit.kernel
 def _evaluate(
-    gain: Array,
-    centre: Array,
-    constant: Array,
-    later_bounds: Array,
-    y: Array,
-    v: Array,
-    top: int,
-    ny: int,
-    nv: int,
-    load: Array,
-    reference: Array,
-    noise: Array,
-    amplitude: Array,
-    level: float,
-    last_dither: Array,
-    bounds: Array,
-    may_act: bool,
-    coming: Array,
+    gain: Array, constant: Array, bounds: Array, window: Window, coming: Array, sources: Any
 ) -> bool:
-    """`Feedback.evaluate`."""
-    signals, n, width, m = np.empty(len(centre)), len(load), v.shape[1], len(noise)
-    for age in range(ny):
-        for j in range(n):
-            signals[age * n + j] = y[top + age, j]
-    for age in range(nv):
-        for j in range(width):
-            signals[ny * n + age * width + j] = v[top + age, j]
-    for j in range(m):
-        signals[ny * n + j] -= last_dither[j]
-    for j in range(n):
-        signals[j - 2 * n], signals[j - n] = load[j], reference[j]
-    for i in range(len(signals)):
-        signals[i] -= centre[i]
+    """Fill in the `coming` inputs, and tell whether they keep to the `bounds`."""
+    signals, m, free = _signals(*sources), len(sources[-1]), True
     for i in range(len(coming)):
         coming[i] = constant[i] + jit.dot(gain[i], signals)
         if i < m:
-            dither = level * amplitude[i] * noise[i]
-            may_act &= bounds[0, i] + abs(dither) <= coming[i] <= bounds[1, i] - abs(dither)
-            may_act &= abs(coming[i] - v[top, i]) <= min(bounds[2, i] - abs(dither), _LARGEST)
+            free &= window[0][i] <= coming[i] <= window[1][i]
         else:
-            may_act &= later_bounds[0, i] <= coming[i] <= later_bounds[1, i]
-            may_act &= abs(coming[i] - coming[i - m]) <= later_bounds[2, i]
-    if may_act:
-        for i in range(m):
-            last_dither[i] = level * amplitude[i] * noise[i]
-            coming[i] = v[top, i] = coming[i] + last_dither[i]
-    return may_act
+            free &= bounds[0, i] <= coming[i] <= bounds[1, i]
+            free &= abs(coming[i] - coming[i - m]) <= bounds[2, i]
+    return free

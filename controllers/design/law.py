@@ -13,7 +13,7 @@ from adaptivelr import checks
 
 from .plan import Plan, Situation
 from .problem import Problem
-from .quadratic import Target, optimal_gains
+from .quadratic import Costs, Optimum, Target
 
 Array = checks.Array
 
@@ -47,8 +47,7 @@ class Law:
     Make one with `state_feedback` or `linear_quadratic`, which fill in the rest: `metric` prices
     a departure from the law where a limit binds, `target` moves the steady state inside the
     limits, `integral` tells whether the law acts on the load estimate, and `planner` is what
-    `planned_by` was given. `weights` are Q and the sum of the weights on the input, by which
-    `SelfTuningRegulator.freeze` judges a law with fewer states.
+    `planned_by` was given.
     """
 
     gain: Array
@@ -56,7 +55,7 @@ class Law:
     target: Target
     integral: bool = True
     planner: Callable[[Situation], Plan] | None = None
-    weights: tuple[Array, Array] | None = None
+    _costs: Costs | None = None
 
     @classmethod
     def linear_quadratic(
@@ -68,7 +67,7 @@ class Law:
         *,
         integral: bool = True,
     ) -> Law:
-        """The optimal law for the weights of `LinearQuadratic`, and the problem's caution.
+        """The optimal law for the weights of `LinearQuadratic`, and the model's uncertainty.
 
         Parameters
         ----------
@@ -80,8 +79,8 @@ class Law:
         """
         Q = output_weight(Q, len(problem.C))
         R, moves = (input_weight(*pair, problem) for pair in (("R", R), ("moves", moves)))
-        gains = optimal_gains(problem, Q, *problem.input_costs(Q, R, moves))
-        return cls(*gains, integral, weights=(Q, R + moves))
+        optimum = Optimum(problem, Q, R, moves, problem.idle_price(Q))
+        return cls(*optimum.gains(), integral, _costs=optimum.costs)
 
     @classmethod
     def state_feedback(cls, problem: Problem, K: ArrayLike) -> Law:
@@ -118,7 +117,7 @@ class Law:
     def planned_by(self, planner: Callable[[Situation], Plan]) -> Law:
         """This law, with each input chosen by ``planner(situation)``, as in predictive control.
 
-        The linear law stands for the planner in the supervisor's test of stability and in
+        The linear law stands for the planner in the regulator's test of stability and in
         `SelfTuningRegulator.to_statespace`, and takes over for a sample if a plan fails.
         """
         return replace(self, planner=planner)

@@ -22,7 +22,7 @@ class LinearQuadratic:
         if `R` or `moves` is given, these weights are scaled to a geometric mean of 1.
     R, moves : float, (ninputs,) or (ninputs, ninputs) array, optional
         Positive definite. One that is left out is zero. If both are, `moves` is scaled to the
-        model's response and noise, with the inputs measured in dither amplitudes.
+        model's response, so that the loop is a few times faster than the plant.
 
     Examples
     --------

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from adaptivelr import checks, observer_form
+from adaptivelr import ARXModel, as_predictor, checks, observer_form
 
 from ..actuation.limits import Limits
+from ..observer.predictor import Predictor
 from .blueprint import Blueprint
+from .leverage import leverage
 from .riccati import is_stable
 
 Array = checks.Array
@@ -29,10 +33,10 @@ class Problem:
     measured disturbances. The dead time is taken out: x is the state predicted `delay` samples
     ahead, where the next input begins to act.
 
-    The regulator makes one from its `blueprint` and `limits`. A plant that was `probed` in open
-    loop is not unstable, so an unstable mode of its model is a load's or an error's. Steering such
-    a mode takes huge inputs, which then bear it out. So the discount is lowered until a law is free
-    to leave it alone, and a law that does is rejected.
+    To try a design of your own, make one with `from_model`. The regulator makes its own from a
+    `blueprint` and its `limits`. A plant that was `probed` in open loop is not unstable, so an
+    unstable mode of its model is a load's or an error's. Steering such a mode takes huge inputs,
+    which then bear it out. So the discount is lowered until a law is free to leave it alone.
 
     Attributes
     ----------
@@ -53,9 +57,14 @@ class Problem:
     caution : (ninputs, ninputs) array
         Through the model's error, a move du adds ``du @ caution @ du`` to the variance of each
         output, in units of its `noise`.
+    leverage : (states + ninputs, states + ninputs) array
+        The same for a departure s of ``[x[k+1], u[k]]`` from its mean: it adds
+        ``s @ leverage @ s``. It is zero for a given model.
     restraint : float
-        At least 1. The supervisor asks for a law that weighs the input so many times more.
+        Always 1.
     """
+
+    restraint = 1.0
 
     def __init__(self, blueprint: Blueprint, limits: Limits, probed: bool) -> None:
         model, input_scale = blueprint.model, blueprint.input_scale
@@ -83,9 +92,51 @@ class Problem:
             own = self.A[: counts[0] * r, : counts[0] * r]  # The other poles are at the origin.
             self.discount = float(self.discount / np.abs(np.linalg.eigvals(own)).max() ** 2)
         self.caution = blueprint.surprise * model.move_cov[:m, :m]
-        self.restraint = blueprint.restraint
+        self.leverage = np.zeros((lags * r + m,) * 2)
+        if model.information.size:
+            self.leverage = blueprint.surprise * leverage(model, m, self.delay, lags)
         self._price = _PRICE if model.estimated else _PRICE_IF_GIVEN
         self._static, self._static_cov = parts[1].sum(axis=0), model.gain_cov[:m, :m]
+
+    @classmethod
+    def from_model(
+        cls,
+        model: Any,
+        *,
+        dt: float | None = None,
+        input_scale: ArrayLike = 1.0,
+        u_min: ArrayLike | None = None,
+        u_max: ArrayLike | None = None,
+        rate_limit: ArrayLike | None = None,
+    ) -> Problem:
+        """The problem for a `model` that is taken as exact, with the inputs measured from zero.
+
+        Parameters
+        ----------
+        model : ARXModel, StateSpaceModel or python-control system
+            It must have no feedthrough.
+        dt : float, optional
+            The sample time, for a continuous system.
+        input_scale : float or (ninputs,) array
+            A typical move of each input.
+        u_min, u_max, rate_limit : float or (ninputs,) array, optional
+
+        Examples
+        --------
+        >>> from controllers import LinearQuadratic
+        >>> problem = Problem.from_model(ARXModel(A=[-0.9], B=[0.5], nk=3))
+        >>> problem.delay, LinearQuadratic(Q=1, moves=1).law(problem).gain.shape
+        (2, (1, 6))
+        """
+        arx = as_predictor(model, dt, name="model")
+        arx = model if isinstance(model, ARXModel) else arx
+        if not arx.B.any():
+            raise ValueError(f"model must have inputs that move its outputs, got {model!r}")
+        m, scale = arx.ninputs, checks.vector("input_scale", input_scale, arx.ninputs)
+        if (scale <= 0).any():
+            raise ValueError(f"input_scale must be positive, got {scale}")
+        blueprint = Blueprint(Predictor.from_model(arx), np.zeros(arx.noutputs), np.zeros(m), scale)
+        return cls(blueprint, Limits(m, u_min, u_max, rate_limit), False)
 
     def weighted(self, Q: Array) -> Array:
         """``C.T @ Q`` for the first block of states; `Q` is a matrix, or its diagonal."""
@@ -98,12 +149,19 @@ class Problem:
         It is a mean over the directions in which the inputs act. An unstable plant's growth is
         divided out.
         """
-        return float(np.vdot(self._pulse_gram, self.weighted(Q) @ self.C[:, : self.rank]))
+        return self._cost(self._pulses, Q)
+
+    def _step_cost(self, Q: Array) -> float:
+        """The same for a sample of the response to a step, in the mean over its start."""
+        return self._cost(self._pulses.cumsum(axis=1), Q) / self._pulses.shape[1]
+
+    def _cost(self, response: Array, Q: Array) -> float:
+        (r, _, m), flat = response.shape, response.reshape(self.rank, -1)
+        return float(np.vdot(flat @ flat.T, self.weighted(Q) @ self.C[:, :r])) / min(r, m)
 
     def input_costs(self, Q: Array, R: Array, moves: Array) -> tuple[Array, Array]:
-        """The matrices `R` and `moves` with the `restraint`, and the latter with the `caution`."""
-        noise = (Q if Q.ndim == 1 else Q.diagonal()) @ self.noise
-        return self.restraint * R, self.restraint * (moves + noise * self.caution)
+        """The matrices `R` and `moves`, the latter with the `caution` under the weight `Q`."""
+        return R, moves + (Q if Q.ndim == 1 else Q.diagonal()) @ self.noise * self.caution
 
     def idle_price(self, Q: Array) -> Array:
         """A weight on u that keeps it near `u0` in directions where it has no lasting effect.
@@ -121,7 +179,14 @@ class Problem:
         return int(np.count_nonzero(self._idle[1][: self.rank] > 0.2))
 
     @cached_property
-    def _pulse_gram(self) -> Array:
+    def _entry(self) -> Array:
+        """How a reading enters the present state: its first block is the part that C can give."""
+        (k, _), r, project = self.B.shape, self.rank, self.weighted(self.output_scale**-2)
+        return np.vstack([project, (self.K - self.K @ self.C[:, :r] @ project)[: k - r]])
+
+    @cached_property
+    def _pulses(self) -> Array:
+        """The first block of x, by sample and by input, after a pulse of one `input_scale`."""
         r, m = self.rank, len(self.input_scale)
         power, states = self.A, self.B * self.input_scale
         while states.shape[1] < m * max(32, 2 * len(self.A) // r):
@@ -131,12 +196,12 @@ class Problem:
         samples = response.shape[1] // m
         growth = max(fourth / third if third else 1.0, 1.0) ** (2 / samples)
         response /= growth ** np.arange(samples).repeat(m)
-        return response @ response.T / min(r, m)
+        return response.reshape(r, samples, m)
 
     @cached_property
     def _idle(self) -> tuple[Array, Array]:
         """The scaled input's principal directions, and for each a number from 1, if idle, to 0."""
-        r, scale, energy = self.rank, self.input_scale, np.trace(self._pulse_gram)
+        r, scale, energy = self.rank, self.input_scale, self.energy(self.output_scale**-2)
         gain = np.linalg.solve(np.eye(len(self.A)) / self.discount - self.A, self.B * scale)[:r]
         directions = np.linalg.svd(gain)[2]
         size = np.square(directions @ gain.T).sum(axis=1) / (self._price * energy)

@@ -15,9 +15,8 @@ Array = checks.Array
 #: The default weight of a move, as a share of the cost of the plant's response to a pulse of its
 #: size. The loop then settles a few times faster than the plant.
 _RESPONSE_SHARE = 0.15
-#: And in noise variances, for a move of one dither amplitude. It keeps the input's answer to noise
-#: near a tenth of the dither, however fast the plant is sampled.
-_NOISE_PRICE = 100.0
+#: And of the response to a step. A plant that is sampled fast hardly answers a pulse.
+_STEP_SHARE = 0.01
 
 
 def checked(name: str, value: ArrayLike | None, definite: bool, may_vanish: bool = False) -> Any:
@@ -43,6 +42,12 @@ def check_sizes(noutputs: int, ninputs: int, Q: Any, **on_inputs: Any) -> None:
             checks.symmetric(name, weight, ninputs)
 
 
+def default_weights(problem: Problem) -> tuple[Array, Array]:
+    """Q and moves, by which a law is judged if its design names none."""
+    Q, _, moves = completed(problem, None, None, None)
+    return Q, np.diag(moves)
+
+
 def completed(problem: Problem, Q: Any, R: Any, moves: Any) -> tuple[Array, Any, Any]:
     """Q, R and moves, with a default for each that is None."""
     priced = R is not None or moves is not None
@@ -51,8 +56,6 @@ def completed(problem: Problem, Q: Any, R: Any, moves: Any) -> tuple[Array, Any,
         Q /= np.exp(np.log(Q).mean()) if priced else 1.0
     Q = output_weight(Q, len(problem.C))
     if not priced:
-        noise = np.mean((Q if Q.ndim == 1 else Q.diagonal()) * problem.noise)
-        moves = (
-            _RESPONSE_SHARE * problem.energy(Q) + _NOISE_PRICE * noise
-        ) / problem.input_scale**2
+        response = _RESPONSE_SHARE * problem.energy(Q) + _STEP_SHARE * problem._step_cost(Q)
+        moves = response / problem.input_scale**2
     return Q, 0.0 if R is None else R, 0.0 if moves is None else moves

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from adaptivelr import blocks, checks, jit
 
-from ..settings import signal_rows
+from ..signals import signal_rows
 from . import file
 from .c_code import write_c
 from .figure import plot_frozen

@@ -9,9 +9,7 @@ import numpy as np
 
 from adaptivelr import ARXModel, StateSpaceModel, checks
 
-from ..design import weights
 from ..design.feedback import Feedback
-from ..design.law import input_weight
 
 if TYPE_CHECKING:
     from ..regulator import SelfTuningRegulator
@@ -60,7 +58,7 @@ class Snapshot:
 def snapshot(regulator: SelfTuningRegulator) -> Snapshot:
     """Read `regulator`, which stays as it is."""
     core = regulator._core
-    feedback, history, s = core.law, core.history, core.settings
+    feedback, history, s = core.law or core.spare, core.history, core.settings
     if feedback is None:
         raise ValueError(
             f"the regulator must have a designed law, but its status is {regulator.status}; let it "
@@ -68,11 +66,10 @@ def snapshot(regulator: SelfTuningRegulator) -> Snapshot:
         )
     model = regulator.model
     rows = slice(history.top, history.top + max(feedback.ny, feedback.nv) + 1)
-    y, v, load = history.y[rows].copy(), history.v[rows].copy(), history.load.copy()
+    y, v, load = history.y[rows].copy(), history.v[rows].copy(), core.observer.load.copy()
     if not history.count:
         y[:], load[:] = _rest(model, v[0])
-    Q, _, moves = weights.completed(feedback.problem, None, None, None)
-    Q, moves = feedback.law.weights or (Q, input_weight("moves", moves, feedback.problem))
+    Q, moves = feedback.costs.Q, feedback.costs.moves
     design = repr(s.design) if " at 0x" not in repr(s.design) else type(s.design).__name__
     source = f"learnt from {history.count} samples" if feedback.model.estimated else "given"
     orders = f"na={model.na}, nb={model.nb}, nk={model.nk}, rank {model.rank}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -42,18 +42,28 @@ class Predictor:
     #: the covariance of their sum.
     move_cov: Array
     gain_cov: Array
+    #: The root of the information matrix of an estimate's regressors; empty for a given model.
+    #: They are the lags of z, where ``y = loadings @ z``, and those of each v from its delay on.
+    information: Array = field(default_factory=lambda: np.zeros(0))
+    loadings: Array = field(default_factory=lambda: np.zeros(0))
+    delays: Array = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
-    def from_estimate(cls, estimate: Any) -> Predictor:
-        """The predictor for what `ARXIdentifier.estimate` gave."""
+    def from_estimate(cls, estimate: Any, alive: Array) -> Predictor:
+        """The predictor for what `ARXIdentifier.estimate` gave.
+
+        A sensor that is not `alive` is predicted well only because its prediction stands in.
+        """
         noise, total = estimate.variances()
+        noise = np.where(alive, noise, total)
         moving = total > (1e-12 * estimate.offset) ** 2
         noisiest = np.max(noise[moving] / total[moving], initial=0.0)
         level = np.where(moving, noise + (_QUIETEST * noisiest + 1e-16) * total, 1.0)
         error = estimate.input_error()
         covariances = (error @ error.mT).sum(axis=0), error.sum(axis=0) @ error.sum(axis=0).T
         noise = np.where(moving, noise + 1e-16 * total, 0.0)
-        return cls._of(estimate, ESTIMATE_HORIZON, noise, level, *covariances)
+        regressors = (np.array(x, float, order="C") for x in estimate.information())
+        return cls._of(estimate, ESTIMATE_HORIZON, noise, level, *covariances, *regressors)
 
     @classmethod
     def from_model(cls, model: ARXModel, horizon: float = _EXACT_HORIZON) -> Predictor:
@@ -66,13 +76,13 @@ class Predictor:
 
     @classmethod
     def _of(
-        cls, source: Any, horizon: float, noise: Array, level: Array, *covs: Array
+        cls, source: Any, horizon: float, noise: Array, level: Array, *rest: Array
     ) -> Predictor:
         root = np.sqrt(level)[:, None]
         basis, mixture = np.linalg.qr(source.sigma / root)
         G, C = np.ascontiguousarray(mixture @ source.gamma.T), np.ascontiguousarray(basis * root)
         orders = source.na, source.nb, source.nk
-        return cls(*orders, horizon, G, C, np.array(source.offset), noise, level, *covs)
+        return cls(*orders, horizon, G, C, np.array(source.offset), noise, level, *rest)
 
     @property
     def estimated(self) -> bool:

@@ -14,9 +14,10 @@ from ..actuation.dither import DiminishingDither
 from ..design.linear_quadratic import LinearQuadratic
 from ..design.minimum_variance import MinimumVariance
 from ..design.predictive.design import Predictive
+from ..pid import PID
 from ..supervision.events import Event
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MODEL = ("A", "B", "nk", "dt", "offset", "noise_cov", "inputs", "outputs")
 #: The objects that an argument may be, and the attributes that their constructors take.
@@ -25,6 +26,7 @@ _PARTS: dict[type, tuple[str, ...]] = {
     DiminishingDither: ("amplitude", "decay", "clock"),
     LinearQuadratic: ("Q", "R", "moves"),
     MinimumVariance: ("input_weight",),
+    PID: ("kp", "ti", "td", "dt", "u0", "u_min", "u_max"),
     Predictive: ("Q", "R", "moves", "horizon", "y_min", "y_max"),
     WeightedNuclearNorm: ("schedule", "epsilon"),
 }
@@ -62,7 +64,7 @@ def reading(
                     f"{name} must be given to load again, since a file cannot hold code; got None"
                 )
             arguments[name] = code[name] if value == _CODE else _decode(value)
-        if arguments["initial_model"] is None:
+        if code["fallback"] is not None:
             arguments["fallback"] = code["fallback"]
         events = [Event(*event) for event in header["events"]]
         yield arguments, header["dither_key"], state, events

@@ -11,6 +11,7 @@ from regulator_cases import LAG, NOISE, ORDERS, UNSTABLE, loop, rms, stabiliser
 
 from adaptivelr import ARXIdentifier, ARXModel, WeightedNuclearNorm
 from controllers import (
+    PID,
     DiminishingDither,
     LinearQuadratic,
     MinimumVariance,
@@ -169,7 +170,7 @@ def test_a_subclass_of_the_dither_can_be_loaded(tmp_path):
 def test_a_state_that_is_refused_changes_nothing():
     regulator, other = loop(LAG, 70).regulator, loop(LAG, 20, seed=1).regulator
     before, state = regulator.get_state(), other.get_state()
-    for name in "identifier.factor", "supervisor.step", "blueprint.law":
+    for name in "identifier.factor", "guard.debt", "blueprint.law":
         with pytest.raises(ValueError, match=name):
             regulator.set_state(state | {name: np.zeros((3, 3))})
     for name, values in regulator.get_state().items():
@@ -199,8 +200,9 @@ def test_a_version_2_checkpoint_opens_whole_and_resumes():
     regulator = SelfTuningRegulator.load(DATA / "regulator_v2.npz")
     with np.load(DATA / "regulator_v2.npz") as stored:
         state = regulator.get_state()
-        for name in set(stored) - {"header"}:
-            assert_array_equal(state[name], stored[name])
+        for name in stored:
+            if name.startswith("identifier.") or name in ("history.y", "history.v"):
+                assert_array_equal(state[name], stored[name])
     assert (regulator.status.phase, regulator.status.steps, regulator.dt) == ("adaptive", 150, 0.5)
     assert regulator.model.nk == 4
     plant, events = ARXPlant(ARXModel([-0.8], [0.2], nk=4), 0.01, u0=2), regulator.events
@@ -209,3 +211,22 @@ def test_a_version_2_checkpoint_opens_whole_and_resumes():
         y = plant.step(regulator.step(y, 2.0))
         assert abs(y - 2) < 0.2
     assert regulator.events == events
+
+
+def test_a_version_1_checkpoint_of_a_plant_without_noise_keeps_its_law():
+    """It was saved while probing. The release that saved it was within 0.02 from sample 70 on."""
+    regulator = SelfTuningRegulator.load(DATA / "regulator_v1_noise_free.npz")
+    with np.load(DATA / "regulator_v1_runs.npz") as runs:
+        y = [runs["noise_free.y"][30].item()]
+    for _ in range(100):
+        y.append(0.9 * y[-1] + 0.2 * regulator.step(y[-1], 1.0).item())
+    assert [event.kind for event in regulator.events] == ["hand-over"]
+    assert_allclose(y[40:], 1, atol=0.04)
+
+
+@pytest.mark.parametrize("saved", [10, 60, 135])
+def test_a_pid_that_stands_by_is_stored_with_the_regulator(saved, tmp_path):
+    regulator = SelfTuningRegulator(1, 1, **ORDERS, dither=0.3, fallback=PID(1, ti=8), seed=0)
+    copies = {saved: lambda original: through_a_file(original, tmp_path / "r")}
+    assert_twins(ARXPlant(LAG, NOISE), regulator, copies, 220)
+    assert "law given up" in [event.kind for event in regulator.events]

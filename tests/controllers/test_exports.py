@@ -85,7 +85,7 @@ def test_other_files_are_refused(tmp_path):
     path = tmp_path / "file"
     writers = {
         "holds an adaptivelr.model": lambda: ARXModel([], [1.0]).save(path),
-        "upgrade adaptivelr": lambda: archive.write(path, "regulator", 3, {}, {}),
+        "upgrade adaptivelr": lambda: archive.write(path, "regulator", 4, {}, {}),
         "lacks the entry": lambda: archive.write(path, "regulator", 1, {}, {}),
         "damaged": lambda: path.write_bytes((DATA / "regulator_v1.npz").read_bytes()[:-200]),
     }

@@ -217,7 +217,9 @@ def test_many_limited_outputs_of_low_rank_stay_within_their_band():
 def test_many_outputs_end_under_a_limit_that_they_all_would_pass(n, start, horizon):
     c = np.linspace(1, 0.9, n)[:, None]
     model = ARXModel([-0.95 * c @ np.linalg.pinv(c)], [0.05 * c])
-    regulator = knowing(model, Predictive(y_max=1, horizon=horizon), rate_limit=0.2, u0=start)
+    regulator = knowing(
+        model, Predictive(1, moves=n / 500, y_max=1, horizon=horizon), rate_limit=0.2, u0=start
+    )
     x = start
     for _ in range(60):
         x = 0.95 * x + 0.05 * regulator.step(c[:, 0] * x, 2.0).item()

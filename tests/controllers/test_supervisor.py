@@ -89,7 +89,7 @@ def test_the_dither_does_not_widen_while_there_are_no_readings():
 
 
 @pytest.mark.parametrize("phase", ["probing", "fallback"])
-def test_a_loop_that_keeps_getting_worse_is_calmed_and_then_given_up(phase):
+def test_a_loop_that_keeps_getting_worse_is_given_up(phase):
     noise = np.random.default_rng(0).choice([-1, 1], 300)
 
     def sensor(k, y):
@@ -98,7 +98,7 @@ def test_a_loop_that_keeps_getting_worse_is_calmed_and_then_given_up(phase):
     guide = {"fallback": lambda y, reference: 7.0} if phase == "fallback" else {}
     run = loop(LAG, 270, sensor=sensor, **guide, **ORDERS)
     (end,) = run.steps("law given up")
-    assert 200 < min(run.steps("plant changed")) < min(run.steps("calmed")) < end
+    assert 200 < min(run.steps("plant changed")) < end < 240
     assert run.regulator.status.phase == phase
     assert np.abs(run.u[end:] - (7 if guide else 0)).max() <= 1
 

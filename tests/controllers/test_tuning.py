@@ -16,14 +16,14 @@ class Watched(LinearQuadratic):
 
     def __init__(self, fault=lambda k, y: y):
         super().__init__()
-        self.fault, self.step, self.restraints = fault, 0, {}
+        self.fault, self.step, self.steps = fault, 0, []
 
     def __call__(self, k, y):
         self.step = k
         return self.fault(k, y)
 
     def law(self, problem):
-        self.restraints[self.step] = problem.restraint
+        self.steps.append(self.step)
         return super().law(problem)
 
 
@@ -40,15 +40,13 @@ def test_slow_probing_still_has_enough_values():
     assert switches[2000:].sum() > 65
 
 
-def test_the_dither_falls_fast_then_slowly_and_stays_up_at_a_limit():
-    """_FAST, _SLOW and _SATURATED."""
+def test_the_dither_falls_fast_and_then_slowly():
+    """_FAST and _LASTING."""
     early, late = (loop(LAG, steps, **ORDERS).regulator.status.dither for steps in (500, 2000))
     assert 0.5 * early < late < 0.8 * early < 0.05
-    assert loop(LAG, 500, u_max=1.0, **ORDERS).regulator.status.dither > 0.2
 
 
 def test_the_settled_dither_is_small_beside_the_noise():
-    """_OUTPUT_SHARE under a lively law, and _INPUT_SHARE under a calm one."""
     lively = loop(LAG, 1200, design=MinimumVariance(), **ORDERS)
     added = (LAG.B[0].item() * lively.regulator.status.dither) ** 2 / 3
     assert added < 0.03 * NOISE**2
@@ -60,23 +58,14 @@ def test_redesigns_grow_rare_but_do_not_stop():
     """_GROWTH and _LONGEST_WAIT."""
     design = Watched()
     loop(LAG, 6000, sensor=design, design=design, **ORDERS)
-    assert len(design.restraints) < 50
-    assert np.diff(list(design.restraints)).max() <= 1000
-
-
-def test_a_failing_loop_is_restrained_and_then_set_free():
-    """_CALMING and _RELAXING."""
-    design = Watched(noisier(lambda k: NOISE * 1.15**k, 200, 235))
-    run = loop(LAG, 600, sensor=design, design=design, **ORDERS)
-    assert run.steps("calmed")
-    assert max(design.restraints.values()) > 5
-    assert list(design.restraints.values())[-1] == 1
+    assert len(design.steps) < 50
+    assert np.diff(design.steps).max() <= 1000
 
 
 def test_somewhat_more_noise_is_a_change_but_no_failure():
     run = loop(LAG, 400, sensor=noisier(lambda k: 2.5 * NOISE, 300), **ORDERS)
     assert run.steps("plant changed")
-    assert not run.steps("calmed")
+    assert not run.steps("law given up")
 
 
 def test_a_few_large_errors_raise_no_alarm():
@@ -101,21 +90,12 @@ def test_the_first_law_waits_for_enough_rows():
     assert 4 + 3 + 10 <= many.steps("hand-over")[0] < 40
 
 
-def test_a_fallback_is_in_no_hurry_to_give_way():
-    """_GUIDED_ROWS, and _LONGEST_GUIDED where there is no static gain."""
-    idle = {"fallback": lambda y, reference: 0.0, "reference": 0.0}
-    model = random_low_rank_model(6, 6, 6, seed=0)
-    assert 80 < loop(model, 200, **idle, **ORDERS).steps("hand-over")[0] < 200
-    resonance = ARXModel([-1.8, 0.98], [0.2, -0.2])
-    assert loop(resonance, 300, **idle, na=4, nb=4).steps("hand-over")[0] > 80
-
-
-def test_the_default_law_is_gentle_with_and_without_noise():
-    """_RESPONSE_SHARE and _NOISE_PRICE."""
-    exact = loop(LAG, 30, 1.0, noise=0.0, initial_model=LAG, adapt=False)
-    assert np.abs(exact.u).max() < 5  # Dead-beat control takes 20.
-    noisy = ARXModel([-0.99], [0.01], noise_cov=[[NOISE**2]])
-    assert np.diff(loop(noisy, 300, 0.0, initial_model=noisy, adapt=False).u, axis=0).std() < 0.25
+def test_the_default_law_is_gentle_whatever_the_dither():
+    """_RESPONSE_SHARE and _STEP_SHARE."""
+    known = {"initial_model": LAG, "adapt": False}
+    small, large = (loop(LAG, 30, 1.0, **known, dither=size).u for size in (1e-3, 1e3))
+    assert np.abs(small).max() < 5  # Dead-beat control takes 20.
+    np.testing.assert_allclose(small, large, rtol=1e-6)
 
 
 def test_a_weak_direction_that_is_well_known_leaves_no_error():
@@ -144,7 +124,6 @@ def test_one_flaky_sensor_of_many_costs_no_rows():
 
 
 def test_a_load_within_the_gate_is_taken_up_at_once():
-    """_SHIFT and _BIAS_RATE."""
     model = ARXModel([], [1.0])
     for at in 300, 308:
         run = loop(model, 350, valve=lambda k, u, at=at: u + 4 * NOISE * (k >= at), na=0, nb=1)
@@ -153,7 +132,6 @@ def test_a_load_within_the_gate_is_taken_up_at_once():
 
 
 def test_a_creeping_load_is_not_learnt_as_dynamics():
-    """_STALE."""
     model = ARXModel([-0.5], [1.0])
     run = loop(model, 1500, valve=lambda k, u: u + 5e-4 * max(k - 300, 0), **FIRST_ORDER)
     assert run.steps("load changed")
@@ -168,7 +146,6 @@ def test_any_jump_is_soon_believed(size, noise, within):
 
 
 def test_sound_sensors_are_not_suspected_at_the_start():
-    """_NEW_SENSOR."""
     run = loop(ARXModel([], np.zeros((1, 100, 1))), 12, na=0, nb=1)
     assert not run.steps("disturbance")
 
@@ -184,7 +161,6 @@ def test_the_gate_closes_again_after_a_large_jump():
 
 
 def test_a_first_answer_after_a_dead_time_is_not_thrown_away_as_a_jump():
-    """_LEVEL."""
     run = loop(ARXModel([-0.5], [1.0], nk=20), 60, nk=20, **FIRST_ORDER)
     assert run.steps("disturbance") == [20]
     assert run.regulator.estimate.samples == 60 - 20

@@ -106,6 +106,15 @@ class ARXEstimate(Estimate):
         root = dtrtri(self._posterior.R[first:, first:])[0]
         return replace(layout, na=0).spread(root).reshape(self.nb, len(layout.delays), -1)
 
+    def information(self) -> tuple[Array, Array, Array]:
+        """The root of the regressors' information matrix, and what they are.
+
+        They are lags of z, where ``y = loadings @ z``, and of each input from its delay on.
+        """
+        layout, found = self._layout, self._layout.combinations
+        loadings = np.eye(layout.noutputs) if found is None else found.loadings
+        return self._posterior.R, loadings, layout.delays
+
     def confidence_region(self, level: float = 0.95) -> ConfidenceRegion:
         if not self._layout.is_plain:
             raise ValueError(

@@ -132,7 +132,8 @@ def _scan(u: Array, y: Array, at: Array, layout: Layout, most: int) -> list[Arra
         root = np.linalg.cholesky(gram * np.outer(prior, prior) / unit**2 + np.eye(_WINDOW) / dof)
         explained = np.square(np.linalg.solve(root, cross.T[windows] * prior[:, None] / unit))
         volumes = np.log(dof * np.diagonal(root, axis1=1, axis2=2) ** 2).sum(axis=1)
-        scores[j] = -(dof * np.log1p(-explained.sum(axis=1)).sum(axis=1) + z.shape[1] * volumes) / 2
+        left = np.maximum(1 - explained.sum(axis=1), 1e-12)
+        scores[j] = -(dof * np.log(left).sum(axis=1) + z.shape[1] * volumes) / 2
     common = scores.sum(axis=0).argmax()
     apart = scores.max(axis=1) > np.maximum(scores[:, common], 0) + _CLEARLY
     return [np.full(len(scores), common), np.where(apart, scores.argmax(axis=1), common)]

@@ -110,17 +110,16 @@ class Predictive:
         R, moves = input_weight("R", R, p), input_weight("moves", moves, p)
         effort = float(np.mean((R + moves).diagonal() * p.input_scale**2))
         if tracking:
-            optimum = Optimum(p, Q, *p.input_costs(Q, R, moves), p.idle_price(Q))
+            optimum = Optimum(p, Q, R, moves, p.idle_price(Q))
         else:
             if self.R is None and self.moves is None:
                 R = moves / _RETURN**2
             Q = Q * effort / p.energy(Q)
-            price, S = p.input_costs(Q, R, moves)
-            optimum = Optimum(p, _FAINT * Q, 0 * R, S, price + _FAINT * p.idle_price(Q))
+            optimum = Optimum(p, _FAINT * Q, 0 * R, moves, R + _FAINT * p.idle_price(Q))
         tracked = tracking * (Q if Q.ndim == 1 else Q.diagonal()) > 0
         limits = self._limits(len(p.C))
         planner = Planner(optimum, self.horizon, limits, tracked, effort + p.energy(Q))
-        return Law(*optimum.gains(), weights=(Q, R + moves)).planned_by(planner)
+        return Law(*optimum.gains(), planner=planner, _costs=optimum.costs if tracking else None)
 
     def _limits(self, size: int) -> Array:
         """`y_min` and `y_max` for so many outputs, as two rows."""

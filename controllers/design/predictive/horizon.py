@@ -72,10 +72,7 @@ class Horizon:
             self._steps.append((power, total))
 
         # The law's argument is [s, w, reference - o]. While it lasts, so does the forcing.
-        slope = -o.slope[:, -m:] @ o.R @ o.mean[:, :-m]
-        slope[:, k + m :] += o.slope[:, :-m]
-        slope = np.hstack([slope[:, : 2 * k + m], slope[:, 2 * k + m :] @ o.CQ])
-        forcing = -o.G @ (o.steer @ o.resolvent.T @ slope)
+        forcing = o.G @ o.feedforward
         forcing[:k, k + m : 2 * k + m] += np.eye(k)
         views, sums = [np.eye(k + m)[self._point]], [np.zeros((len(self._point), k + m))]
         for block, (power, total) in enumerate(self._steps):
@@ -84,7 +81,7 @@ class Horizon:
         self._course = np.vstack(sums[1:]) @ forcing
         self._course[:, : k + m] += np.vstack(views[1:])
         self._course[:, k : k + m] /= p.input_scale
-        self._on_drift, self._on_reference = np.split(slope[:, k + m :].T, [k])
+        self._on_drift, self._on_reference = np.split(o.slope[:, k + m :].T, [k])
         self._forward, self._backward = o.closed.copy(), (g * o.closed).T.copy()
 
     def free(self, now: Situation) -> Array:
@@ -117,8 +114,8 @@ class Horizon:
     def effect(self) -> Array:
         """How the points depend on variables z that add ``z @ z`` to the cost.
 
-        Its shape is (blocks, the size of a point, variables). z holds a shift of the steady input
-        that R measures from, and then each block's correction.
+        Its shape is (blocks, the size of a point, variables). z holds a shift of the mean
+        that R and the leverage measure from, and then each block's correction.
         """
         o, blocks = self._optimum, len(self.lengths)
         (size, m), shift = o.G.shape, o.G @ o.retargeting()

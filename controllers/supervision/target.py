@@ -1,0 +1,74 @@
+"""Whether the loop stays far from its reference, and whether it is then worse off than at u0."""
+
+import numpy as np
+
+from adaptivelr import checks
+
+from ..memory import Remembers
+from .ledger import Ledger
+
+Array = checks.Array
+
+#: An error is far if it is so many standard deviations of the noise.
+_FAR = 5.0
+#: The loop is still closing in while each block costs at most this share of the one before.
+_CLOSING = 0.9
+#: The blocks after which the loop is off target.
+_PATIENCE = 3
+
+
+class TargetWatch(Remembers):
+    """Looks at the ledger after each block.
+
+    Attributes
+    ----------
+    lost, worse : int
+        The blocks for which the loop has been far off and not closing in; and those of them, in a
+        row, that cost more than u0 would have.
+    rest, scatter : arrays
+        The mean and the variance of the outputs when the input was last at u0.
+    """
+
+    STORED = "lost", "worse", "last", "spread", "rest", "scatter"
+
+    def __init__(self, noutputs: int) -> None:
+        self.lost, self.worse, self.last, self.spread = 0, 0, np.zeros(noutputs), np.zeros(noutputs)
+        self.rest, self.scatter = np.zeros(noutputs), np.full(noutputs, checks.LARGEST)
+
+    def note_rest(self, ledger: Ledger) -> None:
+        """Take note of a block at u0."""
+        error, wanted, _ = ledger.tracking
+        self.rest, self.scatter = wanted + error, ledger.squares[: len(error)] - error**2
+
+    def restart(self) -> None:
+        self.lost = self.worse = 0
+
+    def watch(self, ledger: Ledger, Q: Array, noise: Array, forecast: float) -> None:
+        """Take note of a block. It is far off beside its own scatter, or a law's `forecast` of it.
+
+        The outputs have the weights `Q`, and the variances `noise` when all is well.
+        """
+        (error, wanted, power), squares = ledger.tracking, ledger.squares[: len(Q)]
+        cost, before, scatter = Q @ squares, Q @ self.last, squares - error**2
+        # A loop that is lost is not found by moving faster.
+        self.last, self.spread = squares, np.minimum(self.spread, scatter) if self.lost else scatter
+        if cost <= _FAR**2 * (min(Q @ self.spread, forecast) + Q @ noise):
+            self.restart()
+        elif cost > _CLOSING * before:
+            at_rest = Q @ ((self.rest - wanted) ** 2 + power - wanted**2 + self.scatter)
+            self.lost, self.worse = self.lost + 1, (self.worse + 1) * bool(cost > at_rest)
+
+    @staticmethod
+    def cause(reached: list[str], barred: bool) -> str:
+        """A sentence on the input limits that are `reached`, and on any output limit."""
+        causes = reached + ["an output limit bars the reference"] * barred
+        why = "a limit is the cause: " + ", ".join(causes) if causes else "no limit is the cause"
+        return f"the outputs stay far from the reference; {why}"
+
+    @property
+    def off(self) -> bool:
+        return self.lost >= _PATIENCE
+
+    @property
+    def worse_than_rest(self) -> bool:
+        return self.worse >= _PATIENCE
