@@ -27,6 +27,8 @@ NAMES = "peak sensitivity", "gain margin", "phase margin", "delay margin"
 _NO_MARGINS = np.inf, 1.0, 0.0, 0.0
 #: So many models are drawn for the intervals, and so many left out at each end, which gives 95 %.
 _DRAWS, _TAIL = 119, 2
+#: So many frequencies are evenly spaced: on a log scale below the knee, on a linear one above it.
+_POINTS, _KNEE = 300, 0.3
 
 
 class Report(NamedTuple):
@@ -49,11 +51,10 @@ class Report(NamedTuple):
 class Robustness:
     """A `law` that is to be closed around the model of `now`, or around its draws."""
 
-    def __init__(self, law: System, now: Snapshot, points: int = 300) -> None:
-        self._law, self._now = law, now
-        self.frequencies = w = _frequencies(points)
-        n, eye = now.model.noutputs, np.eye(len(law.A))
-        shifted = (z * eye - law.A.T for z in np.exp(1j * w))
+    def __init__(self, law: System, now: Snapshot) -> None:
+        self._law, self._now, n = law, now, now.model.noutputs
+        self.frequencies = _frequencies(np.linalg.eigvals(self._closed(now.model)))
+        shifted = (z * np.eye(len(law.A)) - law.A.T for z in np.exp(1j * self.frequencies))
         seen = np.array([np.linalg.solve(matrix, law.C.T).T for matrix in shifted])
         self._response = seen @ law.B[:, :n] + law.D[:, :n]
 
@@ -71,11 +72,7 @@ class Robustness:
 
     def stabilises(self, model: ARXModel) -> bool:
         """Whether the loop is stable, but for modes so slow that the design leaves them alone."""
-        A, B, C, *_ = observer_form(model.gamma, model.sigma, model.na, model.nb, model.nk)
-        law, n = self._law, model.noutputs
-        B = B[:, : len(law.C)]
-        closed = np.block([[A + B @ law.D[:, :n] @ C, B @ law.C], [law.B[:, :n] @ C, law.A]])
-        return is_stable((1 - 1 / self._now.feedback.model.horizon) ** 0.5 * closed)
+        return is_stable((1 - 1 / self._now.feedback.model.horizon) ** 0.5 * self._closed(model))
 
     def figures(self, model: ARXModel, downward: bool | None = None) -> tuple[Array, Array]:
         """The margins around `model`, and the largest singular value of S at each frequency."""
@@ -86,13 +83,18 @@ class Robustness:
         found = _classical(w, 1 - S[:, 0, 0], downward) if S.shape[1] == 1 else _disk(w, S)
         return np.array([size.max(), *found]), size
 
+    def _closed(self, model: ARXModel) -> Array:
+        A, B, C, *_ = observer_form(model.gamma, model.sigma, model.na, model.nb, model.nk)
+        law, n = self._law, model.noutputs
+        B = B[:, : len(law.C)]
+        return np.block([[A + B @ law.D[:, :n] @ C, B @ law.C], [law.B[:, :n] @ C, law.A]])
+
 
 def report(law: System, now: Snapshot) -> Report:
     """The margins of `law` on the model, and their intervals over the model's draws."""
-    value, _ = Robustness(law, now, 2000).figures(now.model)
     loop = Robustness(law, now)
-    nominal = value, loop.figures(now.model)[1]
-    drawn = [loop.figures(model, value[1] < 1) for model in _draws(now.fitted)]
+    nominal = loop.figures(now.model)
+    drawn = [loop.figures(model, downward=nominal[0][1] < 1) for model in _draws(now.fitted)]
     drawn = drawn or [nominal] * _DRAWS
     figures, sensitivity = map(_interval, nominal, zip(*drawn, strict=True))
     return Report(figures, loop.frequencies, sensitivity)
@@ -126,10 +128,13 @@ def _interval(value: Array, drawn: tuple[Array, ...]) -> Array:
     return np.column_stack([value, ends.min(axis=0), ends.max(axis=0)])
 
 
-def _frequencies(points: int) -> Array:
-    """Nearly 0, then evenly spaced on a log scale at first and on a linear one at last, up to π."""
-    knee = 0.3
-    return np.append(1e-7, knee * np.log1p(np.geomspace(3e-4, np.expm1(np.pi / knee), points)))
+def _frequencies(poles: Array) -> Array:
+    """A grid from nearly 0 to π, with more points about each of the `poles` that it would blur."""
+    grid = _KNEE * np.log1p(np.geomspace(1e-4, np.expm1(np.pi / _KNEE), _POINTS))
+    centres, widths = np.angle(poles[poles.imag > 0]), abs(1 - abs(poles[poles.imag > 0]))
+    sharp = widths < 3 * np.interp(centres, grid, np.gradient(grid))
+    more = centres[sharp] + np.outer(np.sinh(np.linspace(-4, 4, 41)), widths[sharp])
+    return np.unique(np.concatenate([[1e-7], grid, more[(more > 1e-7) & (more < np.pi)]]))
 
 
 def _classical(w: Array, T: Array, downward: bool | None) -> tuple[float, float, float]:
@@ -138,22 +143,18 @@ def _classical(w: Array, T: Array, downward: bool | None) -> tuple[float, float,
     A factor g at the input puts a pole on the unit circle where ``g = 1 - 1 / T``. The gain margin
     is the real g nearest to 1, unless it is told whether to look `downward`.
     """
-    on_axis = np.append(_crossings(w, T, T.imag)[1], T[[0, -1]]).real
+    from scipy.interpolate import CubicSpline
+
+    real, imaginary = CubicSpline(w, T.real), CubicSpline(w, T.imag)
+    on_axis = real(np.append(imaginary.roots(extrapolate=False), w[[0, -1]]))
     with np.errstate(divide="ignore"):
         gains = 1 - 1 / on_axis
     up, down = gains[gains > 1].min(initial=np.inf), gains[gains < 1].max(initial=0.0)
     downward = up * down > 1 if downward is None and down else downward
-    crossovers, on_circle = _crossings(w, T, T.real - 0.5)
-    turns = np.angle(1 - 1 / on_circle)
+    crossovers = real.solve(0.5, extrapolate=False)
+    turns = np.angle(1 - 1 / (0.5 + 1j * imaginary(crossovers)))
     phase, delay = np.abs(turns).min(initial=np.inf), -turns % (2 * np.pi) / crossovers
     return down if downward else up, np.degrees(phase), delay.min(initial=np.inf)
-
-
-def _crossings(w: Array, T: Array, level: Array) -> tuple[Array, Array]:
-    """`w` and `T` where `level` changes sign."""
-    (i,) = np.nonzero((level[:-1] > 0) != (level[1:] > 0))
-    share = level[i] / (level[i] - level[i + 1])
-    return w[i] + share * (w[i + 1] - w[i]), T[i] + share * (T[i + 1] - T[i])
 
 
 def _disk(w: Array, S: Array) -> tuple[float, float, float]:

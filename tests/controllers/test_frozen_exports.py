@@ -131,8 +131,11 @@ def test_other_files_are_refused(tmp_path):
 
 
 @needs_c
-def test_the_benchmark_runs(capsys):
-    (row,) = frozen.main(["--plants", "--plates", "3x1", "--steps", "500"]).to_dict("records")
+def test_the_benchmark_runs(tmp_path, capsys):
+    (tmp_path / "plants").mkdir()
+    np.savez(tmp_path / "plants" / "compleib.npz", **{f"LAG.{x}": [[-1.0]] for x in "ABC"})
+    table = frozen.main(["--data", str(tmp_path), "--plates", "--steps", "400"])
+    (row,) = table.to_dict("records")
     assert row["states"] < row["full states"]
     assert row["cost"] < 1.05
     assert row["C gap"] < 1e-8

@@ -8,6 +8,8 @@ import pytest
 from frozen_cases import COUPLED, coupled, given, lag_plant, s, trained
 from numpy.testing import assert_allclose
 
+from controllers import LinearQuadratic
+
 W = np.geomspace(1e-3, 0.9999 * np.pi, 700)
 
 
@@ -41,6 +43,15 @@ def test_one_loop_agrees_with_python_control(system):
         assert list(table) == ["value", "low", "high"]
         expected = figures(loop_gain(controller, control.ss(system).sample(0.1)))
         assert_allclose(table, np.transpose([expected] * 3), rtol=1e-3)
+
+
+def test_a_narrow_resonance_sets_the_delay_margin():
+    system = 1 / (s + 1) + 0.3 / (s**2 + 0.002 * s + 64)
+    small, w = given(system, design=LinearQuadratic(1, moves=30)).freeze(), np.linspace(7, 9, 10**5)
+    L = control.tf(loop_gain(small, control.ss(system).sample(0.1)))(np.exp(0.1j * w))
+    (crossing,) = np.diff(abs(L) > 1).nonzero()
+    delay = (np.angle(-L[crossing]) % (2 * np.pi) / w[crossing]).min()
+    assert small.margins().value["delay margin"] == pytest.approx(delay, rel=0.01)
 
 
 def test_the_intervals_hold_the_true_loop():
