@@ -106,7 +106,7 @@ def c_difference(small: FrozenController, twin: Compiled, trial: Trial) -> float
     small.reset()
 
     def step(y: Array, reference: Array) -> Array:
-        told = np.where(rng.random(len(y)) < 0.1, np.nan, y), 1e4 ** (len(gaps) > 500) * reference
+        told = np.where(rng.random(len(y)) < 0.1, np.nan, y), reference + 1e4 * (len(gaps) > 500)
         u = small.step(*told)
         gaps.append(abs(twin.step(*told) - u).max())
         reached.append(abs(u).max() == INPUT_LIMIT)

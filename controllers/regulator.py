@@ -163,6 +163,10 @@ class SelfTuningRegulator:
         )
         self._core = Core(chosen, int(checks.generator("seed", seed).integers(2**63)), bool(adapt))
         self.dt = period
+        #: The initial model as it came, whose uncertainty the settings' copy may have lost.
+        self._given = (
+            initial_model if isinstance(initial_model, ARXModel | StateSpaceModel) else None
+        )
         #: A copy of the identifier that has had every row, once someone has looked.
         self._current: ARXIdentifier | None = None
         #: The last estimate that `recover` gave; the last that `adopt` took, if that was late or

@@ -7,7 +7,7 @@ import control
 import numpy as np
 
 from adaptivelr import ARXModel, simulate, square_wave
-from controllers import SelfTuningRegulator
+from controllers import LinearQuadratic, SelfTuningRegulator
 from plants import HeatedPlate, SystemPlant
 
 s = control.tf("s")
@@ -21,6 +21,8 @@ COUPLED = ARXModel(
     outputs=["top", "bottom"],
 )
 Y0, U0, D0 = np.array([50.0, 20.0]), np.array([10.0, 5.0]), 8.0
+#: The weight on the moves of the regulator that learns `lag_plant`.
+MOVES = 0.07
 
 
 def given(system, dt=0.1, **settings):
@@ -40,7 +42,8 @@ def lag_plant():
 @cache
 def _trained(kind):
     if kind == "lag":
-        plant, regulator = lag_plant(), SelfTuningRegulator(1, 1, dither=0.5, seed=0)
+        plant, design = lag_plant(), LinearQuadratic(Q=1, moves=MOVES)
+        regulator = SelfTuningRegulator(1, 1, design=design, dither=0.5, seed=0)
         simulate(plant, regulator, square_wave(1, period=130), 700, seed=0, progress=False)
     else:
         plant = HeatedPlate(40, 2, noise_std=0.05, u0=20)

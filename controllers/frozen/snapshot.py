@@ -65,6 +65,7 @@ def snapshot(regulator: SelfTuningRegulator) -> Snapshot:
             "run until it hands over, or give it an initial_model"
         )
     model = regulator.model
+    fitted = (regulator._given or model) if model is s.initial_model else model
     rows = slice(history.top, history.top + max(feedback.ny, feedback.nv) + 1)
     y, v, load = history.y[rows].copy(), history.v[rows].copy(), core.observer.load.copy()
     if not history.count:
@@ -78,7 +79,7 @@ def snapshot(regulator: SelfTuningRegulator) -> Snapshot:
     constant = feedback._constant[: s.ninputs]
     dt = regulator.dt or (None if s.initial_model is None else model.dt)
     facts = origin, history.count, dt, s.nk
-    return Snapshot(feedback, model, model, y, v, load, constant, limits, Q, moves, *facts)
+    return Snapshot(feedback, model, fitted, y, v, load, constant, limits, Q, moves, *facts)
 
 
 def _rest(model: ARXModel, v: Array) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import control
 import numpy as np
 import pytest
-from frozen_cases import D0, U0, Y0, coupled, given, run_coupled, s, trained
+from frozen_cases import D0, MOVES, U0, Y0, coupled, given, run_coupled, s, trained
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adaptivelr import ARXModel, simulate, square_wave
@@ -18,9 +18,10 @@ def test_a_few_states_cost_what_the_full_law_does():
 
     def cost(controller):
         run = simulate(plant, controller, square_wave(1, period=80), 600, seed=1, progress=False)
-        return np.sum((run.y - run.reference)[100:] ** 2), np.sum(np.diff(run.u[100:, 0]) ** 2)
+        errors, moves = (run.y - run.reference)[100:], np.diff(run.u[100:, 0])
+        return np.sum(errors**2) + MOVES * np.sum(moves**2)
 
-    assert cost(small) == pytest.approx(cost(regulator), rel=0.05)
+    assert cost(small) == pytest.approx(cost(regulator), rel=0.03)
 
 
 @pytest.mark.parametrize("design", [LinearQuadratic(), MinimumVariance(0.1)], ids=str)

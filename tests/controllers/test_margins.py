@@ -8,6 +8,7 @@ import pytest
 from frozen_cases import COUPLED, coupled, given, lag_plant, s, trained
 from numpy.testing import assert_allclose
 
+from adaptivelr import fit_statespace
 from controllers import LinearQuadratic
 
 W = np.geomspace(1e-3, 0.9999 * np.pi, 700)
@@ -63,6 +64,14 @@ def test_the_intervals_hold_the_true_loop():
         )
         assert ((table.low < true) & (true < table.high)).all()
         assert (table.high < 1.15 * table.low).all()
+
+
+def test_a_model_from_a_log_brings_its_uncertainty():
+    plant, u = lag_plant(), np.random.default_rng(0).choice([-1.0, 1.0], 60).repeat(5)
+    y = [plant.reset(seed=0), *map(plant.step, u[:-1, None])]
+    small = given(fit_statespace(u, np.array(y), order=3, dt=0.5), 0.5).freeze()
+    _, low, high = small.margins().loc["peak sensitivity"]
+    assert low < figures(loop_gain(small, plant.to_statespace()))[0] < high < 1.2 * low
 
 
 def test_several_inputs_may_each_change_within_the_disk_margins():
