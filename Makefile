@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Most installed modules are never imported. So pip compiles none, and Python keeps those it does.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint docs bench clean
 
 demo: $(VENV)/.has-base
@@ -31,7 +34,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # One marker per extra of pyproject.toml; "base" is the package alone.
-# Most of the installed modules are never imported, so compiling them would only take time.
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".$(if $(filter base,$*),,[$*])"
 	touch $@
