@@ -170,6 +170,8 @@ class Observer(Remembers):
             self.load[:] = load_rate * weights.sum() * (y[0] - new.predict(y[1:], v[1:]))
         else:
             self.load += old.predict(y[1:], v[1:]) - new.predict(y[1:], v[1:])
+        # What the new model has taken over from the load is drift no more.
+        self.errors[_DRIFT] = np.median([self.errors[_DRIFT], self.load, 0 * self.load], axis=0)
 
     def drop_model(self) -> None:
         """Get ready to predict each output by its last value."""
