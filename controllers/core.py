@@ -1,7 +1,7 @@
 """The block diagram of the regulator: the only file that passes signals between the blocks.
 
 At each sample the *observer* takes in the readings, the *learner* may give a new model and the
-*design* a law for it, the *guard* judges whoever is in charge, and the *actuator* sends the input.
+*design* a law for it, the *supervisor* says who is in charge, and the *actuator* sends the input.
 """
 
 import math
@@ -24,7 +24,6 @@ from .design.minimum_variance import MinimumVariance
 from .design.plan import Plan
 from .design.planning import given_up, plan_ahead
 from .design.program import Unsolved
-from .design.riccati import is_stable
 from .design.zeros import unstable_zero
 from .learner import Learner
 from .memory import Remembers
@@ -35,10 +34,9 @@ from .observer.sensors import FROZEN, LOST, SOUND, WITHHELD
 from .settings import Settings
 from .supervision.change import Change, ChangeTest
 from .supervision.events import Log, Phase
-from .supervision.guard import ALLOWANCE, Guard
-from .supervision.ledger import BLOCK, Ledger
+from .supervision.ledger import BLOCK
 from .supervision.schedule import SUPPORT, Schedule
-from .supervision.target import TargetWatch
+from .supervision.supervisor import Decision, Supervisor
 
 Array = checks.Array
 
@@ -51,24 +49,21 @@ _TROUBLES = {"lost": LOST, "frozen": FROZEN, "withheld": WITHHELD}
 
 
 class Core(Remembers):
-    """The blocks of a regulator, and who is in charge. Arguments arrive checked.
+    """The blocks of a regulator, and what passes between them. Arguments arrive checked.
 
     Attributes
     ----------
     law : Feedback or None
-        The law in charge; None under the fallback, and while probing.
-    spare : Feedback or None
-        The initial model's law, or else the last that worked. Beside a fallback, it is a law that
-        waits for its trial.
+        The law that runs; None under the fallback, and while probing.
     startup, zeros_due : int
         The samples before the first estimate took over, and before the next look at the zeros.
     """
 
-    STORED = "phase", "startup", "zeros_due"
+    STORED = "startup", "zeros_due"
 
     def __init__(self, settings: Settings, key: int, adapt: bool) -> None:
-        self.adapt = adapt
-        self.settings, self.key, s, initial = settings, key, settings, settings.initial_model
+        self.settings, self.key, self.adapt = settings, key, adapt
+        s, initial = settings, settings.initial_model
         self.learner = Learner(s.new_identifier())
         memory = self.learner.identifier.bounds.memory
         if initial is not None:
@@ -76,15 +71,13 @@ class Core(Remembers):
         self.observer = Observer(s.noutputs, s.u0, s.ndisturbances, memory)
         self.history = self.observer.history
         self.schedule, self.change, self.log = Schedule(), ChangeTest(s.noutputs), Log()
-        self.ledger, self.guard = Ledger(s.noutputs, s.ninputs), Guard()
-        self.target, self.actuator = TargetWatch(s.noutputs), Actuator(s.u0)
+        self.supervisor = books = Supervisor(s.noutputs, s.ninputs, s.fallback is not None)
+        self.ledger, self.guard, self.target = books.ledger, books.guard, books.target
         self.excitation = Excitation(s.starting_dither(), s.dither is None, key, s.u0, s.limits)
-        self.region = TrustRegion(s.u0)
+        self.region, self.actuator = TrustRegion(s.u0), Actuator(s.u0)
         self.fallback = None if s.fallback is None else Fallback(s.fallback, s.u0)
-        self.phase = Phase.PROBING if s.fallback is None else Phase.FALLBACK
         self.startup = self.zeros_due = 0
         self.law: Feedback | None = None
-        self.spare: Feedback | None = None
         self.plan: Plan | None = None
         self._prepare()
         if initial is not None:
@@ -186,14 +179,13 @@ class Core(Remembers):
 
     def redesign(self, estimate: Any) -> None:
         """Put the law for `estimate` in charge, if there is one and its time has come."""
-        s, history, adaptive = self.settings, self.history, self.phase is Phase.ADAPTIVE
-        support = estimate.support(s.ninputs)
+        s, history, supervisor = self.settings, self.history, self.supervisor
+        support, adaptive = estimate.support(s.ninputs), supervisor.phase is Phase.ADAPTIVE
         self.excitation.note_answer(support >= SUPPORT)
-        patient = self._existing_in_charge or self.phase is Phase.INITIAL_MODEL
         if self.ledger.has_existing and not self.excitation.may_widen:
             # Under feedback the inputs' effect is slow to show, and a trial will tell.
             support = math.inf
-        if objection := self.schedule.examine(estimate, support, adaptive, patient):
+        if objection := self.schedule.examine(estimate, support, adaptive, supervisor.patient):
             return self._refuse(objection)
         self.excitation.decay_from(self.step, self.startup or self.step)
         if self.guard.rest:
@@ -210,13 +202,12 @@ class Core(Remembers):
         share = min(self.observer.noise_share(model), 1.0)
         self.excitation.suit(share * law.costs.noise, law.costs.dither, estimate)
         if adaptive:
-            if self.change.proved and not self.target.lost and not self.ledger.has_existing:
-                self.spare = self.law
-            self._switch_to(law)
-        elif self._try(law, Phase.ADAPTIVE, "the data now support a design"):
+            supervisor.renew(law, self.change.proved)
+            self._wire()
+        else:
+            self._follow(supervisor.admit(law, self.schedule.rows))
+        if self.law is law:
             self.startup = self.startup or max(self.step, 1)
-            if self.fallback is not None:
-                self.spare = None
         if s.probes and self.change.proved:
             self.region.widen(self.excitation.scale)
         if 0 <= self.zeros_due <= self.step and 0 < 2 * self.startup <= self.step:
@@ -229,26 +220,19 @@ class Core(Remembers):
 
     def change_settings(self, name: str, **changes: Any) -> None:
         """Go on with other limits or another design. If that gives no law, nothing changes."""
-        s = replace(self.settings, **changes)
+        s, old = replace(self.settings, **changes), (self.law, self.supervisor.spare)
         try:
-            laws = {x: x and self.designed(x.blueprint, s) for x in {self.law, self.spare}}
+            new = {law: law and self.designed(law.blueprint, s) for law in set(old)}
         except (ArithmeticError, ValueError) as error:
             raise ValueError(f"{name} must give a law for the model in force: {error}") from error
-        self.settings, self.law, self.spare, self.plan = s, laws[self.law], laws[self.spare], None
-        if self.law is not None:
-            self._weigh(self.law)
+        self.settings = s
+        self.resume(new[old[0]], new[old[1]])
+        self.schedule.hurry(name == "design")  # It suits the dither to the new cost.
 
     def resume(self, law: Feedback | None, spare: Feedback | None) -> None:
-        """Go on with these laws, once every block has had its state set."""
-        self.law, self.spare, self.plan = law, spare, None
-        if (
-            self.fallback is None
-            and self.ledger.has_existing
-            and spare in (None, law)
-            and self.phase is Phase.ADAPTIVE
-        ):
-            self.ledger.forget_existing()  # The fallback has not been given again.
-            self.guard.begin(math.nan)
+        """Go on with these laws, whose models the observer knows already."""
+        self.supervisor.resume(law, spare)
+        self.law, self.plan = law, None
 
     def _start_from(self, model: Predictor) -> None:
         s = self.settings
@@ -256,33 +240,22 @@ class Core(Remembers):
             if not model.coefficients()[1][:, :, : s.ninputs].any():
                 raise ValueError("its inputs have no effect")
             point = np.zeros(s.noutputs), self.history.v[0].copy()
-            self.spare = self.designed(Blueprint(model, *point, self.excitation.scale))
+            law = self.designed(Blueprint(model, *point, self.excitation.scale))
         except (ArithmeticError, ValueError) as error:
             raise ValueError(
                 "initial_model must be one that its inputs can move and stabilise, got "
                 f"{s.initial_model!r}: {error}"
             ) from error
-        self._weigh(self.spare)
-        if self.fallback is None:
-            self.law, self.phase = self.spare, Phase.INITIAL_MODEL
+        self.supervisor.start_from(law)
+        self.law = self.supervisor.law
         self._check_zeros(model, None)
 
     def _refuse(self, reason: str) -> None:
-        if self.phase is not Phase.ADAPTIVE:
+        if self.supervisor.phase is not Phase.ADAPTIVE:
             if self.schedule.owes_excuse(self.step):
                 self._record("start-up goes on", reason)
         elif not self.schedule.missing and self.log.begins("rejected", True):
             self._record("design rejected", f"{reason}; the last good law is kept")
-
-    def _start_afresh(self, reason: str | None = None) -> None:
-        """All but drop the data so far, and probe for new ones under whoever is in charge."""
-        identifier = self.taught()
-        identifier.new_record()
-        identifier.discount(_AFTER_FAILURE)
-        self.schedule.restart()
-        self.excitation.probe_anew(self.step)
-        if reason:
-            self._record("learning afresh", reason)
 
     def _check_zeros(self, model: Predictor, error: Array | None) -> None:
         """Warn once of an unstable zero. The check is costly, so it is made ever more rarely."""
@@ -300,18 +273,6 @@ class Core(Remembers):
 
     # Who is in charge
 
-    @property
-    def _existing_in_charge(self) -> bool:
-        """Whether the user's own controller is: the fallback, or else the initial model's law."""
-        if self.fallback is not None:
-            return self.law is None
-        return self.phase is Phase.INITIAL_MODEL and self.spare is not None
-
-    @property
-    def _upset(self) -> bool:
-        """Whether that controller has yet to bring the loop back after a failed law."""
-        return bool(self._existing_in_charge and self.guard.wait and self.target.lost)
-
     def _judge(self, references: Array) -> None:
         """Book this sample's cost, and change who is in charge if it calls for that."""
         history, ledger, guard = self.history, self.ledger, self.guard
@@ -321,38 +282,26 @@ class Core(Remembers):
             self.change.note_step()
         if self.plan is not None and guard.usual:
             cost -= 2 * ledger.Q @ given_up(self.plan, references) ** 2
-        if guard.charge(cost, step):
+        if guard.charge(cost, step, self.law.problem.delay if step and self.law else 0):
             self._retreat(guard.charge_sheet())
         elif ledger.filled == BLOCK:
-            ledger.close()
             self._review()
 
     def _review(self) -> None:
         """After each block: is the loop at its reference, and is it time for a trial?"""
-        ledger, target, law, s = self.ledger, self.target, self.law, self.settings
-        if self.phase is Phase.PROBING:
-            target.note_rest(ledger)
-        else:
-            forecast = math.inf if law is None else law.costs.of_dither(self.level())
-            noise = self.observer.noise()
-            Q = ledger.Q if ledger.Q.any() else s.tracked / noise
-            target.watch(ledger, Q, noise, forecast)
-        if not self._upset:
-            ledger.keep(not self._existing_in_charge)
+        supervisor, target, s = self.supervisor, self.target, self.settings
+        supervisor.close_block(s.tracked, self.observer.noise(), self.level())
         was_off = self.log.holds("off target")
         if self.log.begins("off target", target.off):
             self._record("off target", self.cause())
-        elif was_off and not target.off and self.phase is not Phase.PROBING:
-            self._record("on target", "the outputs are back at the reference")
-
-        if law is not None and self.adapt and s.probes and target.worse_than_rest:
+        elif was_off and not (target.off or supervisor.phase is Phase.PROBING):
+            self._record("on target", "the outputs are no longer far from the reference")
+        if self.adapt and s.probes and self.law and target.worse_than_rest(self.law.problem.delay):
             self._retreat("the loop stays further from its reference than it was at u0")
-        elif self.phase is not Phase.ADAPTIVE and not self.guard.rest:
-            if self.adapt and self.schedule.passed:
-                self.schedule.hurry()
-            elif law is None and self.spare is not None:
-                phase = Phase.ADAPTIVE if self.spare.model.estimated else Phase.INITIAL_MODEL
-                self._try(self.spare, phase, "the law is on trial against the fallback")
+        elif supervisor.vacant and self.adapt and self.schedule.passed:
+            self.schedule.hurry()
+        elif supervisor.vacant and self.law is None and supervisor.spare is not None:
+            self._follow(supervisor.admit(supervisor.spare, self.schedule.rows))
 
     def cause(self) -> str:
         """A sentence on why the loop is off target."""
@@ -361,84 +310,46 @@ class Core(Remembers):
         barred = plan is not None and bool(given_up(plan, reference).any())
         return self.target.cause(self.settings.limits.reached(inputs), barred)
 
-    def _try(self, law: Feedback, phase: Phase, reason: str) -> bool:
-        """Put `law` on trial, unless the existing controller is in the midst of an upset."""
-        self._weigh(law)
-        if self._existing_in_charge and (self._upset or not self.ledger.calm):
-            return False
-        if (
-            self._existing_in_charge
-            and law.costs.noise > ALLOWANCE * self.ledger.usual(False) > 0
-            and law.model.estimated
-        ):
-            if self.guard.wait and self.guard.age < self.schedule.rows:
-                self._start_afresh(
-                    "the old data give a model that no controller could hold as well"
-                )
-            return False
-        if self.phase is Phase.FALLBACK:
-            self.actuator.fade_from(self.history.last_input(len(law.u0)), AFTER_FALLBACK)
-        self._enter(phase, law, "hand-over", reason)
-        self.guard.begin(self.ledger.usual(False))
-        self.change.note_step()
-        return True
-
     def _retreat(self, reason: str) -> None:
-        """Take a law that has failed out of charge."""
-        failed, spare, refuted = self.law, self.spare, self.guard.refuted
-        assert failed is not None
-        self.guard.end()
-        if self.fallback is not None:
-            self.spare = None if self.adapt else failed
-            self.actuator.fade_from(self.settings.u0, 0)
-            self.observer.distrust(BLOCK)
-            self._enter(Phase.FALLBACK, None, "law given up", f"{reason}; the fallback takes over")
-        elif spare not in (None, failed) and (self.ledger.has_existing or self._spare_is_better()):
-            phase = Phase.LAST_GOOD_LAW if spare.model.estimated else Phase.INITIAL_MODEL
-            self._enter(phase, spare, "law restored", f"{reason}; an earlier law takes over")
-        else:
-            self.spare = None
-            self.ledger.forget_existing()
-            if self.settings.probes or is_stable(failed.problem.A):
-                self._enter(Phase.PROBING, None, "law given up", f"{reason}; the input goes to u0")
-            else:
-                self.guard.excuse()
-                return self._record("no refuge", f"{reason}, but the plant is not stable at u0")
-            refuted = True
-        if self.adapt and refuted:
-            self._start_afresh()
-        return None
+        better, probed = self._spare_is_better(), self.settings.probes
+        self._follow(self.supervisor.retreat(reason, better, not self.adapt, probed))
 
     def _spare_is_better(self) -> bool:
-        if self.law is None or self.spare is None or self.spare is self.law:
+        law, spare = self.law, self.supervisor.spare
+        if law is None or spare is None or spare is law:
             return False
-        old, new = (self.observer.recent_noise(law.model) for law in (self.spare, self.law))
-        return bool(old @ self.ledger.Q < _CLEARLY_LESS * (new @ self.ledger.Q))
+        old, new = (self.observer.recent_noise(x.model) @ self.ledger.Q for x in (spare, law))
+        return bool(old < _CLEARLY_LESS * new)
 
-    def _enter(self, phase: Phase, law: Feedback | None, kind: str, reason: str) -> None:
-        if not self.ledger.has_existing:
-            self.target.restart()
-        self.phase, self.plan = phase, None
-        if law is None:
-            self.law = None
+    def _follow(self, decision: Decision | None) -> None:
+        """Carry out a `decision` of the supervisor's."""
+        if decision is None:
+            return
+        if self.supervisor.law is not self.law:
+            if self.fallback is not None:
+                last = self.history.last_input(self.settings.ninputs)
+                self.actuator.fade_from(last, AFTER_FALLBACK * (self.law is None))
+                if self.law is not None:
+                    self.observer.distrust(BLOCK)  # What ended the trial may be a blow.
+            self._wire()
+            self.change.reset()
+            self.plan = None
+        if decision.afresh and self.adapt:
+            identifier = self.taught()
+            identifier.new_record()
+            identifier.discount(_AFTER_FAILURE)
+            self.schedule.restart()
+            self.excitation.probe_anew(self.step)
+        self._record(decision.kind, decision.reason)
+
+    def _wire(self) -> None:
+        """Run the law that the supervisor has chosen, and its model in the observer."""
+        old, self.law = self.law, self.supervisor.law
+        if self.law is None:
             self.observer.drop_model()
         else:
-            self._switch_to(law)
-        self.change.reset()
-        self.ledger.reopen()
-        self._record(kind, reason)
-
-    def _switch_to(self, law: Feedback) -> None:
-        old = None if self.law is None else self.law.model
-        self.observer.change_model(old, law.model, law.load_rate)
-        self.law = law
-        self._weigh(law)
-
-    def _weigh(self, law: Feedback) -> None:
-        """Count costs by the weights of `law` from now on."""
-        judged = self.settings.tracked.any()  # With no set point, no cost tells a bad law.
-        factor = self.ledger.weigh(judged * law.costs.Q, judged * law.costs.moves)
-        self.guard.rescale(factor, self.ledger.usual(False))
+            model = None if old is None else old.model
+            self.observer.change_model(model, self.law.model, self.law.load_rate)
 
     def _record(self, kind: str, reason: str) -> None:
         self.log.record(self.step, kind, reason, self.in_charge)
@@ -446,27 +357,27 @@ class Core(Remembers):
     @property
     def in_charge(self) -> str:
         """The phase, as the user is told it."""
+        phase = self.supervisor.phase
         if self.actuator.manual:
             return "manual"
-        return "frozen" if self.phase is Phase.ADAPTIVE and not self.adapt else str(self.phase)
+        return "frozen" if phase is Phase.ADAPTIVE and not self.adapt else str(phase)
 
     # The input out
 
     def act(self, references: Array, manual: Array | None) -> Array:
         """u[k]: that of whoever is in charge, dithered and within the limits."""
         actuator, history, limits = self.actuator, self.history, self.settings.limits
-        last, sound = history.last_input(len(limits.lower)), self.guard.sound
+        last, before = history.last_input(len(limits.lower)), self.law
         if (manual is not None) != actuator.manual:
             actuator.set_manual(manual is not None, last)
             self.ledger.reopen()
             self._record(*self.log.of_mode(actuator.manual))
         if manual is None:
-            before = self.law
             self._judge(references)
-            sound = self.guard.sound and self.law is before
         standby = None
         if self.fallback is not None:
-            applied = last - actuator.dither if sound and history.count > 1 else None
+            sound = self.guard.sound and self.law is before and history.count > 1
+            applied = last - actuator.dither if sound else None
             seen, d = self.observer.seen, self.observer.forecast[0]
             in_charge = self.law is None and manual is None
             standby = self.fallback.step(seen, references[0], d, applied, in_charge)
@@ -495,7 +406,7 @@ class Core(Remembers):
         """The dither's amplitude, as a fraction of the full one."""
         if self.actuator.manual or not self.adapt:
             return 0.0
-        return self.excitation.level(self.step, self.phase is Phase.ADAPTIVE)
+        return self.excitation.level(self.step, self.supervisor.phase is Phase.ADAPTIVE)
 
     def _by_law(
         self, law: Feedback, references: Array, last: Array, dither: Array, level: float

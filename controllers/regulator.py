@@ -385,7 +385,7 @@ class SelfTuningRegulator:
         It relates deviations from an equilibrium, and has neither limits nor dither. Its sign
         is that of ``u = K(y, r)``, so close the loop with positive feedback.
         """
-        if (law := self._core.law or self._core.spare) is None:
+        if (law := self._core.law or self._core.supervisor.spare) is None:
             raise ValueError(f"to_statespace needs a designed law, but the status is {self.status}")
         return frozen_law(law, self._period())
 
@@ -407,7 +407,7 @@ class SelfTuningRegulator:
         core, fallback = self._core, self._core.settings.fallback
         if (
             hasattr(fallback, "step")
-            and core.phase is Phase.FALLBACK
+            and core.supervisor.phase is Phase.FALLBACK
             and not core.settings.stores_fallback
         ):
             raise ValueError(
@@ -428,7 +428,10 @@ class SelfTuningRegulator:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint to `path`, atomically, as a versioned ``.npz`` with no pickle."""
         arguments = self._arguments()
-        if self._core.phase is not Phase.FALLBACK and type(arguments["fallback"]) is not PID:
+        if (
+            self._core.supervisor.phase is not Phase.FALLBACK
+            and type(arguments["fallback"]) is not PID
+        ):
             arguments["fallback"] = None
         checkpoint.write(path, arguments, self._core.key, self.get_state(), self.events)
 

@@ -16,7 +16,7 @@ from .actuation.limits import Limits, within
 from .actuation.systems import LinearController, as_controller
 from .design.law import Design
 from .design.linear_quadratic import LinearQuadratic
-from .design.predictive.design import Predictive
+from .design.weights import tracked_by
 from .frozen.controller import FrozenController
 from .pid import PID
 
@@ -60,9 +60,7 @@ class Settings:
     @cached_property
     def tracked(self) -> Array:
         """For each output, whether the design gives it a set point."""
-        Q: Any = self.design.Q if isinstance(self.design, LinearQuadratic | Predictive) else None
-        Q = np.diagonal(Q) if np.ndim(Q) == 2 else 1.0 if Q is None else Q
-        return np.broadcast_to(np.asarray(Q) > 0, self.noutputs)
+        return tracked_by(self.design, self.noutputs)
 
     @property
     def memory(self) -> float:

@@ -39,11 +39,8 @@ class Actuator(Remembers):
 
     def fade_from(self, source: Array, samples: int) -> None:
         """Pass from the input `source` to the wanted one, over so many `samples`."""
-        self.source, self.share, self.fading = (
-            source.copy(),
-            1.0 * bool(samples),
-            1 / (samples or 1),
-        )
+        self.source, self.share = source.copy(), 1.0 if samples else 0.0
+        self.fading = 1 / max(samples, 1)
 
     def set_manual(self, manual: bool, last: Array) -> None:
         """Enter or leave manual mode, after the input `last`."""

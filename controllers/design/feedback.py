@@ -25,7 +25,7 @@ from .problem import Problem
 from .program import nearest_within
 from .quadratic import Costs
 from .riccati import is_stable
-from .weights import default_weights
+from .weights import default_weights, tracked_by
 
 Array = checks.Array
 Window = tuple[Array, Array]
@@ -50,6 +50,9 @@ class Feedback:
     load_rate : float
         The gain of the disturbance observer.
     costs : Costs
+    weights : (array, array)
+        Q and moves, by which the law is judged. With no set point they are zero: no cost tells a
+        bad law then.
     """
 
     def __init__(self, design: Design, blueprint: Blueprint, limits: Limits, probed: bool) -> None:
@@ -103,6 +106,9 @@ class Feedback:
         if not is_stable((1 - 1 / self.model.horizon) ** 0.5 * closed * scale / scale[:, None]):
             raise ValueError("the law does not stabilise the model")
         self.costs = self.law._costs or Costs.under(p, closed, *default_weights(p))
+        self.weights = tuple(
+            x * tracked_by(self._arguments[0], len(p.C)).any() for x in self.costs[:2]
+        )
         self._ahead = ahead = Lookahead(p, self.law, closed)
         self._rest = np.tile(self.u0, len(ahead.gain) // m + 1)
         # For each coming input: its limits, and how far it may lie from the one before.

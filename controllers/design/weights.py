@@ -42,6 +42,13 @@ def check_sizes(noutputs: int, ninputs: int, Q: Any, **on_inputs: Any) -> None:
             checks.symmetric(name, weight, ninputs)
 
 
+def tracked_by(design: Any, noutputs: int) -> Array:
+    """For each output, whether `design` gives it a set point: all, unless its `Q` has zeros."""
+    Q = np.asarray(getattr(design, "Q", None))
+    Q = Q.diagonal() if Q.ndim == 2 else Q
+    return np.full(noutputs, Q != 0 if Q.shape in ((), (noutputs,)) else True)
+
+
 def default_weights(problem: Problem) -> tuple[Array, Array]:
     """Q and moves, by which a law is judged if its design names none."""
     Q, _, moves = completed(problem, None, None, None)

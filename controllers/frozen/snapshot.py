@@ -58,7 +58,7 @@ class Snapshot:
 def snapshot(regulator: SelfTuningRegulator) -> Snapshot:
     """Read `regulator`, which stays as it is."""
     core = regulator._core
-    feedback, history, s = core.law or core.spare, core.history, core.settings
+    feedback, history, s = core.law or core.supervisor.spare, core.history, core.settings
     if feedback is None:
         raise ValueError(
             f"the regulator must have a designed law, but its status is {regulator.status}; let it "

@@ -65,8 +65,8 @@ class History(Remembers):
         self.wanted[self.top] = wanted
 
     def last_input(self, ninputs: int) -> Array:
-        """A copy of the newest input."""
-        return self.v[self.top, :ninputs].copy()
+        """The input of the sample before the newest."""
+        return self.v[self.top + 1, :ninputs]
 
     def set_input(self, u: Array) -> None:
         self.v[self.top, : len(u)] = u

@@ -30,7 +30,8 @@ _RENAMED = {
     **{
         f"dither.{x}": f"excitation.{x}" for x in ("amplitude", "value", "energy", "hold", "waited")
     },
-    **{f"supervisor.{x}": f"core.{x}" for x in ("phase", "startup", "zeros_due")},
+    **{f"supervisor.{x}": f"core.{x}" for x in ("startup", "zeros_due")},
+    "supervisor.phase": "supervisor.phase",
     **{f"supervisor.{x}": f"change.{x}" for x in ("surprise", "suspicion")},
     **{f"supervisor.{x}": f"schedule.{x}" for x in ("news", "enough")},
     **{f"input.{x}": f"region.{x}" for x in ("tried", "reach")},
@@ -58,7 +59,7 @@ def migrated(given: Mapping[str, ArrayLike], core: Core) -> Mapping[str, ArrayLi
     top, m = int(state["history.top"]), core.settings.ninputs
     state["history.count"] = step + 1
     state["schedule.rows"] = step + 1 - old.get("supervisor.since", 0) * (startup == 0)
-    if state["core.phase"] == Phase.ADAPTIVE:
+    if state["supervisor.phase"] == Phase.ADAPTIVE:
         state["schedule.missing"] = np.array(0.0)
         state["excitation.full_until"] = old["supervisor.dither_from"]
         state["excitation.startup"] = startup
@@ -161,7 +162,7 @@ def _from_version_1(given: Mapping[str, ArrayLike], state: State, core: Core) ->
     sensors["error"] = old["law.noise"]
     sensors["reading"] = sensors["low"] = sensors["high"] = y[0]
     if old["supervisor.startup"]:
-        state["core.phase"] = np.array(float(Phase.ADAPTIVE))
+        state["supervisor.phase"] = np.array(float(Phase.ADAPTIVE))
         model = Predictor.from_model(_model(old, na, nb, nk), ESTIMATE_HORIZON)
         blueprint = Blueprint(model, y[0], s.u0, core.excitation.scale)
         state["blueprint.law"] = blueprint.packed(len(state["blueprint.law"]))

@@ -16,8 +16,8 @@ Array = checks.Array
 
 _LAWS = "law", "spare"
 _BLOCKS = (
-    *("history", "observer", "schedule", "change", "ledger", "guard", "target", "log"),
-    *("excitation", "actuator", "region"),
+    *("history", "observer", "schedule", "change", "supervisor", "ledger", "guard", "target"),
+    *("log", "excitation", "actuator", "region"),
 )
 
 
@@ -30,7 +30,7 @@ def get_state(core: Core) -> dict[str, Array]:
         entries = max(entries, s.initial_model.gamma.size + s.initial_model.sigma.size)
     size = Blueprint.size(s.noutputs, s.ninputs + s.ndisturbances, entries)
     for name in _LAWS:
-        law = getattr(core, name)
+        law = getattr(core.supervisor, name)
         state[f"blueprint.{name}"] = law.blueprint.packed(size) if law else np.zeros(size)
     return state
 
@@ -38,7 +38,7 @@ def get_state(core: Core) -> dict[str, Array]:
 def set_state(core: Core, state: Mapping[str, ArrayLike]) -> None:
     """Make `core` continue from `state`. If that is refused, nothing has changed."""
     arrays, blocks = get_state(core), _blocks(core)
-    laws = {arrays[f"blueprint.{name}"].tobytes(): getattr(core, name) for name in _LAWS}
+    laws = {arrays[f"blueprint.{name}"].tobytes(): getattr(core.supervisor, name) for name in _LAWS}
     for name, block in _optional(core).items():
         own = _flat({name: block})
         if all(key in state and np.shape(state[key]) == x.shape for key, x in own.items()):

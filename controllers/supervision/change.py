@@ -50,10 +50,12 @@ class ChangeTest(Remembers):
 
     def __init__(self, noutputs: int) -> None:
         self._usual = 1.5 + 2.5 / math.sqrt(noutputs)  # Noise alone seldom gives more.
-        self.moved = self.passed = self.told = 0
+        self.passed = self.told = 0
         self.reset()
 
     def reset(self) -> None:
+        """Start on another law, which may take the loop somewhere new as a step does."""
+        self.moved = 0
         self.surprise, self.suspicion, self.quiet, self.upset = 1.0, 0.0, _CALM, _CALM
 
     def note_step(self) -> None:

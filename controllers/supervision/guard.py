@@ -16,7 +16,8 @@ from ..memory import Remembers
 
 #: In the existing controller's cost of one sample: what a law may spend on each, and in all.
 ALLOWANCE, _CREDIT = 1.5, 20.0
-#: A step of the reference adds the cost of an error of its size for so many samples.
+#: A step of the reference adds the cost of an error of its size for so many samples, beyond the
+#: dead time.
 _STEP_CREDIT = 30.0
 #: The factors by which the debt, and a step's credit, fade each sample.
 _DEBT_FADING, _CREDIT_FADING = 0.98, 0.99
@@ -51,6 +52,9 @@ class Guard(Remembers):
         """Start a trial against a controller whose cost is `usual`; NaN if there is none."""
         self.debt, self.credit, self.recent, self.age = 0.0, 0.0, 0.0, 0
         self.pardon()
+        self.compare_with(usual)
+
+    def compare_with(self, usual: float) -> None:
         self.usual = 0.0 if math.isnan(usual) else usual
 
     def rescale(self, factor: float, usual: float) -> None:
@@ -59,10 +63,10 @@ class Guard(Remembers):
         self.recent, self.struck_at = factor * self.recent, factor * self.struck_at
         self.usual = usual if self.usual else 0.0
 
-    def charge(self, cost: float, step: float) -> bool:
+    def charge(self, cost: float, step: float, delay: int = 0) -> bool:
         """Book a sample's `cost`, and that of the reference's `step`. True if the law fails."""
         self.age, self.rest = self.age + 1, self.rest and self.rest - 1
-        self.credit = _CREDIT_FADING * self.credit + _STEP_CREDIT * step
+        self.credit = _CREDIT_FADING * self.credit + (_STEP_CREDIT + delay) * step
         self.recent += _RATE * (cost - self.recent)
         if self.usual:
             self.debt = max(_DEBT_FADING * self.debt + cost - ALLOWANCE * self.usual, 0.0)

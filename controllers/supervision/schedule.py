@@ -20,7 +20,7 @@ _FEWEST_ROWS, _PLAIN_SUPPORT = 40, 120.0
 #: The law is redesigned once the data have grown by this share, in which a surprising sample counts
 #: for several; the estimate has then moved by about half of its own error. That takes from so many
 #: to so many samples.
-_GROWTH, _SOONEST, _LONGEST_WAIT = 0.3, 4, 1000
+_GROWTH, _SOONEST, _LONGEST_WAIT = 0.5, 4, 1000
 #: The sample at which a start-up first says why it lasts.
 _FIRST_EXCUSE = 200
 
@@ -57,7 +57,7 @@ class Schedule(Remembers):
 
     def examine(self, estimate: Any, support: float, in_charge: bool, patient: bool) -> str | None:
         """Take note of an `estimate`, and tell why it may not give a law, if it may not."""
-        growth = _GROWTH if in_charge else _GROWTH / 2
+        growth = _GROWTH if in_charge else _GROWTH / 3
         self.news, self.passed = 0.0, False
         self.enough = min(max(growth * estimate.effective, float(_SOONEST)), float(_LONGEST_WAIT))
         if self.missing:

@@ -5,7 +5,7 @@ import numpy as np
 from adaptivelr import checks
 
 from ..memory import Remembers
-from .ledger import Ledger
+from .ledger import BLOCK, Ledger
 
 Array = checks.Array
 
@@ -69,6 +69,6 @@ class TargetWatch(Remembers):
     def off(self) -> bool:
         return self.lost >= _PATIENCE
 
-    @property
-    def worse_than_rest(self) -> bool:
-        return self.worse >= _PATIENCE
+    def worse_than_rest(self, delay: int) -> bool:
+        """Whether u0 would have done better, for longer than this dead time explains."""
+        return self.worse >= _PATIENCE + delay // BLOCK

@@ -120,7 +120,7 @@ def test_a_loop_is_off_target_if_it_is_far_and_not_closing_in(course, off, worse
         level = 1000 * 0.7**block if course == "closing" else course
         book(ledger, level + rng.normal(size=BLOCK))
         watch.watch(ledger, np.ones(1), np.ones(1), np.inf)
-    assert (watch.off, watch.worse_than_rest) == (off, worse)
+    assert (watch.off, watch.worse_than_rest(0)) == (off, worse)
 
 
 def verdicts(readings):

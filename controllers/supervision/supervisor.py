@@ -1,0 +1,160 @@
+"""Who is in charge: which law goes on trial, and who takes over from one that fails.
+
+The *existing controller* is the one that the user brought: the fallback, or else the initial
+model's law. With neither, the refuge is the last law that worked, and then u0.
+"""
+
+import math
+from typing import NamedTuple
+
+from adaptivelr import checks
+
+from ..design.feedback import Feedback
+from ..design.riccati import is_stable
+from ..memory import Remembers
+from .events import Phase
+from .guard import ALLOWANCE, Guard
+from .ledger import Ledger
+from .target import TargetWatch
+
+Array = checks.Array
+
+
+class Decision(NamedTuple):
+    """An event, and whether the data so far are to be dropped."""
+
+    kind: str
+    reason: str
+    afresh: bool = False
+
+
+class Supervisor(Remembers):
+    """Decides on the `phase` and the `law`, from the books that it keeps.
+
+    Attributes
+    ----------
+    law : Feedback or None
+        The law in charge; None under the fallback, and while probing.
+    spare : Feedback or None
+        The initial model's law, or else the last that worked. Beside a fallback, it is a law that
+        waits for its trial.
+    """
+
+    STORED = ("phase",)
+
+    def __init__(self, noutputs: int, ninputs: int, has_fallback: bool) -> None:
+        self.ledger, self.guard = Ledger(noutputs, ninputs), Guard()
+        self.target, self._has_fallback = TargetWatch(noutputs), has_fallback
+        self.phase = Phase.FALLBACK if has_fallback else Phase.PROBING
+        self.law: Feedback | None = None
+        self.spare: Feedback | None = None
+
+    def start_from(self, law: Feedback) -> None:
+        """Take the initial model's `law`."""
+        self._weigh(law)
+        self.spare = law
+        if not self._has_fallback:
+            self.law, self.phase = law, Phase.INITIAL_MODEL
+
+    def resume(self, law: Feedback | None, spare: Feedback | None) -> None:
+        """Go on with these laws, which were stored or have been designed anew."""
+        self.law, self.spare = law, spare
+        if law is not None:
+            self._weigh(law)
+        if not self._has_fallback and spare in (None, law) and self.phase is Phase.ADAPTIVE:
+            self.ledger.forget_existing()  # There may have been a fallback when it was stored.
+            self.guard.compare_with(math.nan)
+
+    @property
+    def existing_in_charge(self) -> bool:
+        if self._has_fallback:
+            return self.law is None
+        return self.phase is Phase.INITIAL_MODEL and self.spare is not None
+
+    @property
+    def patient(self) -> bool:
+        """Whether a sound controller is there, so that the first estimate need not hurry."""
+        return self._has_fallback or self.existing_in_charge
+
+    @property
+    def vacant(self) -> bool:
+        """Whether a trial may begin."""
+        return self.phase is not Phase.ADAPTIVE and not self.guard.rest
+
+    def close_block(self, tracked: Array, noise: Array, level: float) -> None:
+        """Review a block of samples, with the dither at this `level`."""
+        ledger, target = self.ledger, self.target
+        ledger.close()
+        if self.phase is Phase.PROBING:
+            target.note_rest(ledger)
+        if self.phase is not Phase.PROBING or self.guard.wait:
+            forecast = math.inf if self.law is None else self.law.costs.of_dither(level)
+            target.watch(ledger, ledger.Q if ledger.Q.any() else tracked / noise, noise, forecast)
+        if not self._recovering:
+            ledger.keep(not self.existing_in_charge)
+
+    def renew(self, law: Feedback, proved: bool) -> None:
+        """Replace the adaptive law, which has worked if its model has `proved` itself."""
+        if proved and not self.target.lost and not self.ledger.has_existing:
+            self.spare = self.law
+        self.law = law
+        self._weigh(law)
+
+    def admit(self, law: Feedback, rows: int) -> Decision | None:
+        """Put `law`, whose data span so many `rows`, on trial if the time is right."""
+        self._weigh(law)
+        usual = self.ledger.usual(False)
+        if self.existing_in_charge:
+            if self._recovering or not self.ledger.calm:
+                return None
+            # The best law for a right model can do no worse than the existing controller does.
+            if law.model.estimated and law.costs.noise > ALLOWANCE * usual > 0:
+                reason = "the data from before the failed trial give a model that cannot be right"
+                misled = self.guard.wait and rows > self.guard.age
+                return Decision("learning afresh", reason, True) if misled else None
+        waited = law is self.spare
+        self.spare = None if self._has_fallback else self.spare
+        self._enter(Phase.ADAPTIVE if law.model.estimated else Phase.INITIAL_MODEL, law)
+        self.guard.begin(usual)
+        reason = "the law goes on trial" if waited else "the data now support a design"
+        return Decision("hand-over", reason)
+
+    def retreat(self, reason: str, spare_is_better: bool, retry: bool, probed: bool) -> Decision:
+        """Take a failed law out of charge. One that is fixed gets a `retry` beside a fallback."""
+        failed, spare, refuted = self.law, self.spare, self.guard.refuted
+        assert failed is not None
+        self.guard.end()
+        if self._has_fallback:
+            self.spare = failed if retry else None
+            self._enter(Phase.FALLBACK, None)
+            return Decision("law given up", f"{reason}; the fallback takes over", refuted)
+        if spare not in (None, failed) and (self.ledger.has_existing or spare_is_better):
+            self._enter(
+                Phase.LAST_GOOD_LAW if spare.model.estimated else Phase.INITIAL_MODEL, spare
+            )
+            return Decision("law restored", f"{reason}; an earlier law takes over", refuted)
+        self.spare = None
+        self.ledger.forget_existing()
+        if not (probed or is_stable(failed.problem.A)):
+            self.guard.excuse()
+            return Decision("no refuge", f"{reason}, but the plant is not stable at u0")
+        self._enter(Phase.PROBING, None)
+        return Decision("law given up", f"{reason}; the input goes to u0", True)
+
+    @property
+    def _recovering(self) -> bool:
+        """Whether the existing controller has yet to bring the loop back after a failed law."""
+        return bool(self.existing_in_charge and self.guard.wait and self.target.lost)
+
+    def _enter(self, phase: Phase, law: Feedback | None) -> None:
+        if not self.ledger.has_existing:
+            self.target.restart()
+        self.phase, self.law = phase, law
+        self.ledger.reopen()
+        if law is not None:
+            self._weigh(law)
+
+    def _weigh(self, law: Feedback) -> None:
+        """Count costs by the weights of `law` from now on."""
+        factor = self.ledger.weigh(*law.weights)
+        self.guard.rescale(factor, self.ledger.usual(False))
