@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import archive, blocks, checks, jit, moved
 from .estimation import Estimate, LowRankIdentifier, second_stage
+from .identification.refining.refiner import ModelRefiner
 from .identification.streaming.identifier import ARXIdentifier
 from .linalg.minimal import minimal_statespace
 from .linalg.observer import observer_form
@@ -55,6 +56,7 @@ __all__ = [
     "Link",
     "Log",
     "LowRankIdentifier",
+    "ModelRefiner",
     "ModelWarning",
     "Plant",
     "ProcessModel",

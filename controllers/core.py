@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptivelr import ARXIdentifier, checks, jit
+from adaptivelr import checks, jit
 
 from .actuation.actuator import AFTER_FALLBACK, Actuator
 from .actuation.excitation import Excitation
@@ -31,7 +31,7 @@ from .observer.history import RECENT_LAGS, Rows
 from .observer.observer import Observer
 from .observer.predictor import Predictor
 from .observer.sensors import FROZEN, LOST, SOUND, WITHHELD
-from .settings import Settings
+from .settings import Identifier, Settings
 from .supervision.change import Change, ChangeTest
 from .supervision.events import Log, Phase
 from .supervision.ledger import BLOCK
@@ -57,12 +57,14 @@ class Core(Remembers):
         The law that runs; None under the fallback, and while probing.
     startup, zeros_due : int
         The samples before the first estimate took over, and before the next look at the zeros.
+    relative : bool
+        Whether the initial model relates deviations from u0 and from the first reading.
     """
 
-    STORED = "startup", "zeros_due"
+    STORED = "startup", "zeros_due", "relative"
 
-    def __init__(self, settings: Settings, key: int, adapt: bool) -> None:
-        self.settings, self.key, self.adapt = settings, key, adapt
+    def __init__(self, settings: Settings, key: int, adapt: bool, relative: bool = False) -> None:
+        self.settings, self.key, self.adapt, self.relative = settings, key, adapt, relative
         s, initial = settings, settings.initial_model
         self.learner = Learner(s.new_identifier())
         memory = self.learner.identifier.bounds.memory
@@ -108,6 +110,8 @@ class Core(Remembers):
             flagged, surprise = observer.take_in(y, self.adapt, law.model, law.load_rate)
         if d is not None and self.log.begins("disturbance lost", observer.take_in_disturbances(d)):
             self._record("measurement lost", "a disturbance is missing; its last value holds")
+        if self.relative and history.count == 1 and law is not None:
+            observer.assume_rest(law.model)
         jumped = bool(flagged or self.log.lasting) and self._heed_sensors()
         if self.adapt:
             self.schedule.note(surprise * (1.0 + observer.doubt.item()))
@@ -160,7 +164,7 @@ class Core(Remembers):
         """Whether it is time for an estimate."""
         return self.schedule.due(bool(self.log.lasting) and self.log.holds("withheld"))
 
-    def taught(self) -> ARXIdentifier:
+    def taught(self) -> Identifier:
         """The identifier, once it has had every row."""
         rows = self.history.hand_over(self._lags, self.observer.alive)
         self.region.note(rows.v[:, : self.settings.ninputs])
@@ -237,8 +241,6 @@ class Core(Remembers):
     def _start_from(self, model: Predictor) -> None:
         s = self.settings
         try:
-            if not model.coefficients()[1][:, :, : s.ninputs].any():
-                raise ValueError("its inputs have no effect")
             point = np.zeros(s.noutputs), self.history.v[0].copy()
             law = self.designed(Blueprint(model, *point, self.excitation.scale))
         except (ArithmeticError, ValueError) as error:
@@ -300,8 +302,13 @@ class Core(Remembers):
             self._retreat("the loop stays further from its reference than it was at u0")
         elif supervisor.vacant and self.adapt and self.schedule.passed:
             self.schedule.hurry()
-        elif supervisor.vacant and self.law is None and supervisor.spare is not None:
+        elif supervisor.vacant and self.law is None and supervisor.spare and not self._refining:
             self._follow(supervisor.admit(supervisor.spare, self.schedule.rows))
+
+    @property
+    def _refining(self) -> bool:
+        """Whether the data will soon have checked the initial model, and learnt what it leaves."""
+        return self.adapt and self.settings.gain_error is not None and not self.startup
 
     def cause(self) -> str:
         """A sentence on why the loop is off target."""

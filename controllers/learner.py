@@ -4,9 +4,10 @@ import copy
 from collections.abc import Callable, Mapping
 from functools import cache
 
-from adaptivelr import ARXIdentifier, checks
+from adaptivelr import checks
 
 from .observer.history import Rows
+from .settings import Identifier
 
 Array = checks.Array
 
@@ -14,16 +15,16 @@ Array = checks.Array
 class Learner:
     """Holds the `identifier`, which gets its rows in blocks."""
 
-    def __init__(self, identifier: ARXIdentifier) -> None:
+    def __init__(self, identifier: Identifier) -> None:
         self.identifier = identifier
-        self._copy: ARXIdentifier | None = None
+        self._copy: Identifier | None = None
 
-    def taught(self, rows: Rows) -> ARXIdentifier:
+    def taught(self, rows: Rows) -> Identifier:
         """The identifier, once it has had these `rows`. The caller may change it."""
         self._copy = None
         return _teach(self.identifier, rows)
 
-    def snapshot(self, rows: Rows) -> Callable[[], ARXIdentifier]:
+    def snapshot(self, rows: Rows) -> Callable[[], Identifier]:
         """A promise of what `taught` would give now. It costs little until it is called."""
         self._copy = base = self._copy or copy.deepcopy(self.identifier)
         return cache(lambda: _teach(copy.deepcopy(base), rows))
@@ -36,7 +37,7 @@ class Learner:
         self._copy = None
 
 
-def _teach(identifier: ARXIdentifier, rows: Rows) -> ARXIdentifier:
+def _teach(identifier: Identifier, rows: Rows) -> Identifier:
     if rows.previous is not None:
         identifier.amend(rows.previous)
     if len(rows.y):

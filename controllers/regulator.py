@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adaptivelr import ARXIdentifier, ARXModel, Estimate, StateSpaceModel, blocks, checks
+from adaptivelr import ARXModel, Estimate, StateSpaceModel, as_predictor, blocks, checks
 
 from . import settings
 from .actuation.dither import DiminishingDither
@@ -24,7 +24,7 @@ from .frozen.linear import frozen_law, signal_names
 from .frozen.margins import margins
 from .frozen.snapshot import snapshot
 from .pid import PID
-from .settings import Settings
+from .settings import Identifier, Settings
 from .signals import signal_rows
 from .storage import checkpoint
 from .storage.migration import migrated
@@ -93,8 +93,13 @@ class SelfTuningRegulator:
     rate_limit : float or (ninputs,) array, optional
         The largest change of the input from one sample to the next, dither included.
     initial_model : ARXModel, StateSpaceModel or a linear python-control system, optional
-        Control by this model, instead of probing, until the estimate is good enough. Its inputs
-        may be followed by the measured disturbances.
+        Control by this model instead of probing, and learn what it leaves out; see `as_predictor`
+        and `ModelRefiner`. Its inputs may be followed by the measured disturbances. A
+        python-control system relates deviations from `u0` and from the first reading.
+    gain_error : float or (ninputs,) array, optional
+        The relative standard error of the gain of each of that model's inputs. By default it is a
+        fitted model's own, 0.2 for any other, and 0 without a dither. With 0 only the disturbance
+        is learnt; with ``inf`` the plant is learnt from nothing.
     fallback : callable or controller, optional
         Or by ``fallback(y, reference)`` or ``fallback.step(y, reference)``, which returns u. It
         takes over again if the law fails. A plant that is unstable needs one of these two.
@@ -135,6 +140,7 @@ class SelfTuningRegulator:
         *,
         rate_limit: ArrayLike | None = None,
         initial_model: ARXModel | StateSpaceModel | control.LTI | None = None,
+        gain_error: ArrayLike | None = None,
         fallback: Any = None,
         adapt: bool = True,
         dt: float | None = None,
@@ -147,28 +153,32 @@ class SelfTuningRegulator:
         self._seed, limits = seed, Limits(m, u_min, u_max, rate_limit)
         point = settings.operating_point(u0, limits)
         period = None if dt is None else checks.number("dt", dt, above=0)
+        dither = settings.dither(dither)
         chosen = Settings(
             n,
             m,
             nd,
             *orders,
             design=settings.design(design, n, m),
-            dither=settings.dither(dither),
+            dither=dither,
             u0=point,
             limits=limits,
             rank=rank,
             forgetting=checks.number("forgetting", forgetting, above=0, maximum=1),
             fallback=settings.fallback(fallback, n, point, period),
             initial_model=settings.initial_model(initial_model, period, n, m, nd, *orders),
+            gain_error=settings.gain_error(gain_error, initial_model, dither, m, nd),
         )
-        self._core = Core(chosen, int(checks.generator("seed", seed).integers(2**63)), bool(adapt))
+        key = int(checks.generator("seed", seed).integers(2**63))
+        relative = not isinstance(initial_model, ARXModel | StateSpaceModel | None)
+        self._core = Core(chosen, key, bool(adapt), relative)
         self.dt = period
         #: The initial model as it came, whose uncertainty the settings' copy may have lost.
         self._given = (
             initial_model if isinstance(initial_model, ARXModel | StateSpaceModel) else None
         )
         #: A copy of the identifier that has had every row, once someone has looked.
-        self._current: ARXIdentifier | None = None
+        self._current: Identifier | None = None
         #: The last estimate that `recover` gave; the last that `adopt` took, if that was late or
         #: unasked for; and the last that a design was tried from.
         self._newest: Estimate | None = None
@@ -299,7 +309,11 @@ class SelfTuningRegulator:
 
     @dt.setter
     def dt(self, value: float | None) -> None:
-        self._dt = None if value is None else checks.number("dt", value, above=0)
+        value = None if value is None else checks.number("dt", value, above=0)
+        initial = self._core.settings.initial_model
+        if initial is not None and initial.dt not in (1, value or initial.dt):
+            as_predictor(initial, value, name="initial_model")  # It refuses another sample time.
+        self._dt = value
         fallback = self._core.settings.fallback
         if isinstance(fallback, PID) and fallback.dt is None:
             fallback.dt = self._dt
@@ -453,10 +467,13 @@ class SelfTuningRegulator:
         with checkpoint.reading(path, code) as (arguments, key, state, events):
             # Limits that were set while it ran may leave u0 outside.
             bounds = [arguments.pop(name) for name in ("u_min", "u_max", "rate_limit")]
+            # The model is stored as it was used, and is not to be converted again.
+            model, errors = arguments.pop("initial_model"), arguments.pop("gain_error", None)
             regulator = cls(**arguments)
-            limits = Limits(regulator.ninputs, *bounds)
+            stored = {"limits": Limits(regulator.ninputs, *bounds), "initial_model": model}
+            stored["gain_error"] = None if errors is None else np.array(errors, float)
             regulator._core = Core(
-                replace(regulator._core.settings, limits=limits), key, regulator.adapt
+                replace(regulator._core.settings, **stored), key, regulator.adapt
             )
             regulator.set_state(state)
         regulator._seed = key
@@ -470,7 +487,12 @@ class SelfTuningRegulator:
 
     def set_state(self, state: Mapping[str, ArrayLike]) -> None:
         """Continue from a `state` that a regulator with the same settings gave."""
-        set_state(self._core, migrated(state, self._core))
+        core = self._core
+        if "supervisor.step" in state and core.settings.gain_error is not None:
+            # An earlier release's data have no part that leans on the initial model.
+            core = Core(replace(core.settings, gain_error=None), core.key, core.adapt)
+        set_state(core, migrated(state, core))
+        self._core = core
         self._current = self._newest = self._adopted = self._examined = None
 
     def _checked(self, reference: ArrayLike, manual: ArrayLike | None) -> tuple[Array, Any]:
@@ -483,7 +505,7 @@ class SelfTuningRegulator:
     def _arguments(self) -> dict[str, Any]:
         return self._core.settings.arguments() | {"adapt": self.adapt, "dt": self.dt}
 
-    def _identifier(self) -> ARXIdentifier:
+    def _identifier(self) -> Identifier:
         if self._current is None:
             self._current = self._core.learner.snapshot(self._core.pending())()
         self._current.amend(self._core.history.v[self._core.history.top])

@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adaptivelr import ARXIdentifier, ARXModel, as_predictor, checks
+from adaptivelr import ARXIdentifier, ARXModel, ModelRefiner, as_predictor, checks
 
 from .actuation.dither import DiminishingDither
 from .actuation.limits import Limits, within
 from .actuation.systems import LinearController, as_controller
 from .design.law import Design
 from .design.linear_quadratic import LinearQuadratic
+from .design.predictive.design import Predictive
 from .design.weights import tracked_by
 from .frozen.controller import FrozenController
 from .pid import PID
 
 Array = checks.Array
+Identifier = ARXIdentifier | ModelRefiner
 
 #: The limit on ``max(na, nk + nb - 1) * (noutputs + ninputs)``, which bounds all the memory.
 MOST_PAST = 4096
@@ -30,7 +32,10 @@ MOST_INPUTS = 500
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """What a regulator was built with. `dither` is None if it was left out."""
+    """What a regulator was built with. `dither` is None if it was left out.
+
+    `gain_error` is None unless the estimate leans on the `initial_model`.
+    """
 
     noutputs: int
     ninputs: int
@@ -46,6 +51,7 @@ class Settings:
     forgetting: float
     initial_model: ARXModel | None
     fallback: Any
+    gain_error: Array | None = None
 
     @property
     def probes(self) -> bool:
@@ -71,19 +77,20 @@ class Settings:
         span = self.limits.upper - self.limits.lower
         return self.dither or DiminishingDither(np.where(np.isfinite(span), span / 10, 1.0))
 
-    def new_identifier(self) -> ARXIdentifier:
+    def new_identifier(self) -> Identifier:
         """A disturbance may act sooner than the inputs, so its lags start at 1."""
         m, nd, initial = self.ninputs, self.ndisturbances, self.initial_model
         nb = self.nb + self.nk - 1 if self.nb and nd else self.nb
+        free: dict[str, Any] = {"na": self.na, "nb": nb, "nk": [self.nk] * m + [1] * nd}
+        free |= {"rank": self.rank, "forgetting": self.forgetting}
+        if initial is not None and self.gain_error is not None:
+            Q = self.design.Q if isinstance(self.design, LinearQuadratic | Predictive) else None
+            return ModelRefiner(initial, self.gain_error, Q, **free)
         inputs = [f"u[{i}]" for i in range(m)] + [f"d[{i}]" for i in range(nd)]
         return ARXIdentifier(
             self.noutputs,
             m + nd,
-            self.na,
-            nb,
-            [self.nk] * m + [1] * nd,
-            rank=self.rank,
-            forgetting=self.forgetting,
+            **free,
             inputs=getattr(initial, "inputs", inputs),
             outputs=getattr(initial, "outputs", None),
         )
@@ -172,6 +179,11 @@ def initial_model(
         raise ValueError(
             f"initial_model must have a delay of at least nk={nk}, got {model.nk}; lower nk"
         )
+    if not model.B[:, :, :m].any():
+        raise ValueError(
+            f"initial_model must be one that its inputs can move and stabilise, got {model!r}: "
+            "its inputs have no effect"
+        )
     if na is None or nb is None or model.na > na or not nk <= model.nk <= nk + nb - model.nb:
         na, nb, nk = model.na, model.nb, model.nk
     if (model.na, model.nb, model.ninputs) == (na, nb, m + nd):
@@ -181,3 +193,21 @@ def initial_model(
     inputs = [*model.inputs, *(f"d[{i}]" for i in range(m + nd - model.ninputs))]
     kept = {name: getattr(model, name) for name in ("offset", "noise_cov", "outputs")}
     return ARXModel(A, B, nk, model.dt, inputs=inputs, **kept)
+
+
+def gain_error(
+    value: ArrayLike | None, given: Any, dither: DiminishingDither | None, m: int, nd: int
+) -> Array | None:
+    """The relative error of each column of the model that was `given`, if that is the prior."""
+    if given is None:
+        if value is not None:
+            raise ValueError(f"gain_error must be left out without an initial_model, got {value!r}")
+        return None
+    if value is None:
+        # Under feedback alone, a gain cannot be told from the disturbance.
+        excited = dither is None or np.any(dither.amplitude)
+        value = excited * ModelRefiner.gain_error_of(given)
+    errors = checks.array("gain_error", value)
+    if errors.shape == (m,):
+        errors = np.pad(errors, (0, nd), "maximum")
+    return None if (errors == np.inf).all() else checks.vector("gain_error", errors, m + nd)

@@ -150,10 +150,16 @@ def _filtered(model: ARXModel | StateSpaceModel) -> ARXModel:
 def _assumed_noise(A: Array, B: Array, C: Array) -> tuple[Array, Array]:
     """The standard deviations at the inputs, which all have as much effect, and at the sensors."""
     response = impulse_response(A / max(radius(A), 1.0), B, C, len(A) + _SAMPLES)
-    sizes, process = np.linalg.norm(response, axis=0), np.ones((1, B.shape[1]))
+    sizes, process = equilibrated(np.linalg.norm(response, axis=0))
+    return process, _SENSOR_NOISE * sizes[:, 0]
+
+
+def equilibrated(effects: Array) -> tuple[Array, Array]:
+    """Sizes of the outputs, as a column, and of the inputs, under which `effects` are balanced."""
+    inputs = np.ones(effects.shape[1])
     for _ in range(20):
-        process /= lengths(sizes * process / lengths(sizes * process, 1), 0)
-    return process[0], _SENSOR_NOISE * lengths(sizes * process, 1)[:, 0]
+        inputs /= lengths(effects * inputs / lengths(effects * inputs, 1), 0)[0]
+    return lengths(effects * inputs, 1), inputs
 
 
 def _lags(system: Realisation, errors: Array) -> int | None:

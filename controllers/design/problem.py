@@ -85,6 +85,7 @@ class Problem:
         self.B, self.E = B[:, :m], B[:, m:]
 
         self.noise, self.output_scale = model.noise, np.sqrt(model.level)
+        self._shocks = model.shocks
         self.input_scale, self.rate_limit = input_scale, limits.rate
         self.u_min, self.u_max = limits.lower - u0, limits.upper - u0
         self.discount = 1 - 1 / model.horizon
@@ -161,7 +162,13 @@ class Problem:
 
     def input_costs(self, Q: Array, R: Array, moves: Array) -> tuple[Array, Array]:
         """The matrices `R` and `moves`, the latter with the `caution` under the weight `Q`."""
-        return R, moves + (Q if Q.ndim == 1 else Q.diagonal()) @ self.noise * self.caution
+        return R, moves + self._noise_cost(Q) * self.caution
+
+    def _noise_cost(self, Q: Array) -> float:
+        """The cost of a prediction error, less any part that is known to be out of reach."""
+        if (X := self._shocks).size:
+            return float(np.vdot(X.T * Q if Q.ndim == 1 else X.T @ Q, X.T))
+        return float((Q if Q.ndim == 1 else Q.diagonal()) @ self.noise)
 
     def idle_price(self, Q: Array) -> Array:
         """A weight on u that keeps it near `u0` in directions where it has no lasting effect.

@@ -53,8 +53,8 @@ class Costs(NamedTuple):
     @classmethod
     def of(cls, p: Problem, Q: Array, moves: Array, value: Array) -> "Costs":
         """For a law under which a state x costs ``x @ value @ x`` from now on."""
-        r, CQ, shock = p.rank, p.weighted(Q), p._entry * np.sqrt(p.noise)
-        noise = (Q if Q.ndim == 1 else Q.diagonal()) @ p.noise
+        r, CQ, noise = p.rank, p.weighted(Q), p._noise_cost(Q)
+        shock = p._entry @ p._shocks if p._shocks.size else p._entry * np.sqrt(p.noise)
         for _ in range(p.delay):  # No input can answer within the dead time.
             shock = p.A @ shock
             noise += np.vdot(shock[:r], CQ @ p.C[:, :r] @ shock[:r])

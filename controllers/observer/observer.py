@@ -173,6 +173,11 @@ class Observer(Remembers):
         # What the new model has taken over from the load is drift no more.
         self.errors[_DRIFT] = np.median([self.errors[_DRIFT], self.load, 0 * self.load], axis=0)
 
+    def assume_rest(self, model: Predictor) -> None:
+        """Set the load with which `model` predicts the newest sample."""
+        y, v = (x[self.history.top :] for x in (self.history.y, self.history.v))
+        self.load[:] = y[0] - model.predict(y[1:], v[1:])
+
     def drop_model(self) -> None:
         """Get ready to predict each output by its last value."""
         changes = np.diff(self.history.y[self.history.top :][:_RECENT], axis=0)

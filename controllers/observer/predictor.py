@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,9 @@ class Predictor:
     information: Array = field(default_factory=lambda: np.zeros(0))
     loadings: Array = field(default_factory=lambda: np.zeros(0))
     delays: Array = field(default_factory=lambda: np.zeros(0))
+    #: The root of the covariance of the errors that the inputs can answer, if an estimate tells
+    #: them from the rest; else empty.
+    shocks: Array = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def from_estimate(cls, estimate: Any, alive: Array) -> Predictor:
@@ -62,8 +65,11 @@ class Predictor:
         error = estimate.input_error()
         covariances = (error @ error.mT).sum(axis=0), error.sum(axis=0) @ error.sum(axis=0).T
         noise = np.where(moving, noise + 1e-16 * total, 0.0)
-        regressors = (np.array(x, float, order="C") for x in estimate.information())
-        return cls._of(estimate, ESTIMATE_HORIZON, noise, level, *covariances, *regressors)
+        regressors = (np.array(x, float, order="C") for x in estimate.information() or ())
+        model = cls._of(estimate, ESTIMATE_HORIZON, noise, level, *covariances, *regressors)
+        if hasattr(estimate, "shocks"):
+            return replace(model, shocks=np.ascontiguousarray(estimate.shocks()))
+        return model
 
     @classmethod
     def from_model(cls, model: ARXModel, horizon: float = _EXACT_HORIZON) -> Predictor:
