@@ -42,8 +42,15 @@ def median_fits(result: dict[str, Any]) -> str:
     return ", ".join(f"{statistics.median(fits):.0f}" if fits else "–" for fits in scored)
 
 
-def table_row(folder: Path, name: str, further: Sequence[str]) -> str:
-    """One log's two models, and their median fits. The `further` flags are for the ARX model."""
+def process_fits(path: Path, flags: Sequence[str]) -> str:
+    try:
+        return median_fits(identified(path, [*flags, "--model", "process"]))
+    except RuntimeError:
+        return "refused"
+
+
+def table_row(folder: Path, name: str, further: Sequence[str], process: bool) -> str:
+    """One log's three models, and their median fits. The `further` flags are for the ARX model."""
     arx = identified(folder / name, [*LOGS[name].split(), *further])
     small = identified(folder / name, [*LOGS[name].split(), "--model", "statespace"])
     cells = [
@@ -54,6 +61,7 @@ def table_row(folder: Path, name: str, further: Sequence[str]) -> str:
         median_fits(arx),
         str(small["order"]),
         median_fits(small),
+        process_fits(folder / name, LOGS[name].split()) if process else "–",
     ]
     return f"| {' | '.join(cells)} |"
 
@@ -61,11 +69,12 @@ def table_row(folder: Path, name: str, further: Sequence[str]) -> str:
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="the folder of the public logs")
+    parser.add_argument("--process", action="store_true", help="fit process models too")
     options, further = parser.parse_known_args(argv)
-    print("| Log | Flags | Rows | ARX: na, nb, nk | Fits | State space: order | Fits |")
-    print("|---|---|--:|---|--:|--:|--:|")
+    print("| Log | Flags | Rows | ARX: na, nb, nk | Fits | State space: order | Fits | Process |")
+    print("|---|---|--:|---|--:|--:|--:|--:|")
     for name in LOGS:
-        print(table_row(options.folder, name, further), flush=True)
+        print(table_row(options.folder, name, further, options.process), flush=True)
 
 
 if __name__ == "__main__":

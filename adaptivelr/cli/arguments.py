@@ -22,7 +22,11 @@ _EXAMPLE = "example: adaptivelr identify run.csv --inputs Q1,Q2 --outputs T1,T2 
 _ARGUMENT = re.compile(r"`([a-z_]+)=([^`]*)`")
 _RANGE = re.compile(r"range\((\d+), (\d+)\)")
 _SHIFT = re.compile(r"u\.shift\(-(\d+)\)")
-_MODEL_FLAGS = {"arx": ("na", "nb", "nk", "rank"), "statespace": ("order", "feedthrough")}
+_MODEL_FLAGS = {
+    "arx": ("na", "nb", "nk", "rank"),
+    "statespace": ("order", "feedthrough"),
+    "process": ("order", "feedthrough"),
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,7 +41,7 @@ def with_flags(message: str, shift: int = 0) -> str:
     """
     message = _RANGE.sub(lambda m: f"{m[1]}-{int(m[2]) - 1}", message)
     message = _SHIFT.sub(lambda m: f"--shift {shift + int(m[1])}", message)
-    message = message.replace("fit_statespace", "--model statespace")
+    message = re.sub(r"fit_(statespace|process)", r"--model \1", message)
     return _ARGUMENT.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2]}".rstrip(), message)
 
 
@@ -45,10 +49,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """The options. A bad flag ends the process."""
     parser = _parser()
     options = parser.parse_args(argv)
-    for model, flags in _MODEL_FLAGS.items():
-        for flag in flags:
-            if model != options.model and getattr(options, flag) is not None:
-                parser.exit(2, f"adaptivelr: error: --{flag} needs --model {model}\n")
+    for flag in (flag for flags in _MODEL_FLAGS.values() for flag in flags):
+        if flag not in _MODEL_FLAGS[options.model] and getattr(options, flag) is not None:
+            models = " or ".join(name for name, flags in _MODEL_FLAGS.items() if flag in flags)
+            parser.exit(2, f"adaptivelr: error: --{flag} needs --model {models}\n")
     return options
 
 
@@ -60,7 +64,7 @@ def _parser() -> argparse.ArgumentParser:
     command = top.add_subparsers(required=True, metavar="identify").add_parser(
         "identify",
         help="fit a model to a log and validate it",
-        description="Fit an ARX or a state-space model to a log, and score it on rows held back.",
+        description="Fit a model to a log, and score it on rows held back.",
         usage="adaptivelr identify FILE --inputs COLUMNS --outputs COLUMNS [options]",
         epilog=_EXAMPLE,
         allow_abbrev=False,
@@ -79,15 +83,29 @@ def _parser() -> argparse.ArgumentParser:
     add = command.add_argument_group(
         "model", "what is left out is found from the data; an order may be a choice, 1-4 or 2,5"
     ).add_argument
-    add("--model", choices=_MODEL_FLAGS, default="arx", help="the kind of model (default arx)")
+    add(
+        "--model",
+        choices=_MODEL_FLAGS,
+        default="arx",
+        help="the kind of model (default arx); process gives the best gains",
+    )
     add("--na", metavar="N", type=_orders(0), help="arx: output lags")
     add("--nb", metavar="N", type=_orders(1), help="arx: input lags")
     add(
         "--nk", metavar="N", type=_orders(0), help="arx: delay in samples; 0 only if you ask for it"
     )
     add("--rank", metavar="N", type=_rank, help="arx: rank of theta, or auto")
-    add("--order", metavar="N", type=_whole(0), help="statespace: number of states")
-    add("--feedthrough", choices=("yes", "no"), help="statespace: a response within the sample")
+    add(
+        "--order",
+        metavar="N",
+        type=_whole(0),
+        help="statespace: states; process: poles of each pair",
+    )
+    add(
+        "--feedthrough",
+        choices=("yes", "no"),
+        help="statespace, process: a response within the sample",
+    )
     add("--shift", metavar="ROWS", type=int, default=0, help="move the inputs earlier in time")
     add(
         "--dt",

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..checks import Array
 from ..models.arx import ARXModel
+from ..models.process import ProcessModel
 from ..validation.scoring import Validation
 from .outcome import Outcome
 from .summary import MOST_CANDIDATES
@@ -16,12 +17,18 @@ FORMAT_VERSION = 1
 
 def as_json(outcome: Outcome) -> str:
     model, found = outcome.model, outcome.dynamics
+    further: dict[str, Any] = {}
     if isinstance(model, ARXModel):
         kind, sizes, arrays = "arx", "na nb nk rank", "theta offset"
         table = model.candidates
         best = [] if table is None else table[:MOST_CANDIDATES].to_dict("records")
     else:
         kind, sizes, arrays, best = "statespace", "order feedthrough", "A B C D K offset drift", []
+    if isinstance(model, ProcessModel):
+        kind, table = "process", model.parameters().reset_index()
+        numbers = ["value", "low", "high"]
+        table[numbers] = np.array(_finite(table[numbers].to_numpy()), object)
+        further = {"parameters": table.to_dict("records")}
     document = {
         "format": "adaptivelr.identify",
         "version": FORMAT_VERSION,
@@ -33,7 +40,13 @@ def as_json(outcome: Outcome) -> str:
             key: _finite(getattr(model, key))
             for key in (*arrays.split(), "singular_values", "thresholds")
         },
-        **{key: _finite(getattr(found, key)) for key in ("gains", "dead_times", "time_constants")},
+        "gains": _finite(found.gains[0]),
+        "gain_intervals": _finite(np.moveaxis(found.gains[1:], 0, -1)),
+        "slopes": _finite(found.slopes[0]),
+        "slope_intervals": _finite(np.moveaxis(found.slopes[1:], 0, -1)),
+        "undetermined": found.undetermined.tolist(),
+        **{key: _finite(getattr(found, key)) for key in ("dead_times", "time_constants")},
+        **further,
         "poles": _finite(np.column_stack([found.poles.real, found.poles.imag])),
         "fits": _fits(outcome.validation),
         "training_fits": _fits(outcome.training),

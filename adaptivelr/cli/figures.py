@@ -12,6 +12,7 @@ from ..checks import Array
 from ..models.arx import ARXModel
 from ..plots.forecasts import draw_forecasts, envelope, time_axis
 from ..validation.bands import plot_step
+from ..validation.scoring import Validation
 from .outcome import Outcome
 from .summary import strengths
 
@@ -23,10 +24,15 @@ if TYPE_CHECKING:
 _ALL_SIGNALS, _ALL_STEPS = 9, 4
 _FEW = 3  # What is drawn of more.
 _DRAWS = 50
+_SWINGS = 50  # A panel has room for a curve that crosses its range so many times,
+_FEWEST_ROWS = 150  # and always for so many rows.
 
 
-def figures(outcome: Outcome) -> Iterator[tuple[str, str, Figure]]:
-    """Each figure with its heading, and a line on how to read it."""
+def figures(outcome: Outcome, headed: bool) -> Iterator[tuple[str, str, Figure]]:
+    """Each figure with its heading, and a line on how to read it.
+
+    A page that is `headed` shows those, so its figures need no titles of their own.
+    """
     model, (outputs, inputs, few) = outcome.model, _shown(outcome, _ALL_SIGNALS)
     yield (
         "Measured and predicted",
@@ -38,7 +44,12 @@ def figures(outcome: Outcome) -> Iterator[tuple[str, str, Figure]]:
     steps.supxlabel(f"time ({outcome.time_unit})" if outcome.time_unit else "time", size="medium")
     bands = "A band holds 95 % of the models that explain the log about as well."
     none = "There are no bands, since this model has no standard errors."
-    steps = _spaced(steps, top=0.85, gap=0.35)
+    if outcome.dynamics.undetermined.any():
+        bands += " Where a gain is not determined, the truth may lie well outside it."
+    steps.set_size_inches(min(5 + 3 * len(inputs), 11), 1.6 + max(2.6, 1.8 * len(outputs)))
+    if headed:
+        steps.suptitle("")
+    steps = _spaced(steps, top=0.35 if headed else 0.85, gap=0.25)
     yield "Responses to a unit step", (bands if model._identified else none) + few, steps
     yield "Pole map", "A stable model has all of them inside the circle.", _poles(outcome)
     yield (
@@ -73,7 +84,8 @@ def _shown(outcome: Outcome, most: int) -> tuple[list[int], list[int], str]:
 def _signals(outcome: Outcome, outputs: list[int], inputs: list[int]) -> Figure:
     """The training rows beside the scored ones."""
     parts = {"training": outcome.training, outcome.scored_on: outcome.validation}
-    lengths: Array = np.array([len(result.time) for result in parts.values()], float)
+    shown = [_legible(result, outputs, inputs) for result in parts.values()]
+    lengths: Array = np.array(shown, float)
     heights = [1.6] * len(outputs) + [0.8] * len(inputs)
     figure, axes = plt.subplots(
         len(heights),
@@ -85,13 +97,17 @@ def _signals(outcome: Outcome, outputs: list[int], inputs: list[int]) -> Figure:
         width_ratios=lengths.clip(lengths.max() / 1.5).tolist(),
     )
     model = outcome.model
-    for column, (name, result) in zip(axes.T, parts.items(), strict=True):
-        time, label = time_axis(result.time, result._in_seconds)
+    for column, (name, result), count in zip(axes.T, parts.items(), shown, strict=True):
+        # The rows on both sides of the cut between the two stretches.
+        rows = slice(-count, None) if result is outcome.training else slice(count)
+        time, label = time_axis(result.time[rows], result._in_seconds)
+        if count < len(result.time):
+            label += f"; {count} of the {len(result.time)} rows are shown"
         for ax, j in zip(column, outputs, strict=False):
             lead = f"{model.outputs[j]}, " * (result is outcome.training)
-            _label(ax, f"{lead}{name}: {draw_forecasts(ax, result._panel(j), time)}")
+            _label(ax, f"{lead}{name}: {draw_forecasts(ax, result._panel(j, rows), time)}")
         for ax, j in zip(column[len(outputs) :], inputs, strict=True):
-            ax.plot(*envelope(time, result._inputs[:, j]), "C2", lw=0.8, drawstyle="steps-post")
+            ax.plot(*envelope(time, result._inputs[rows, j]), "C2", lw=0.8, drawstyle="steps-post")
             _label(ax, model.inputs[j])
         column[-1].set_xlabel(label)
     for row in axes:
@@ -104,6 +120,16 @@ def _signals(outcome: Outcome, outputs: list[int], inputs: list[int]) -> Figure:
     for line in legend.get_lines():
         line.set_alpha(1.0)
     return _spaced(figure, top=0.55, gap=0.04)
+
+
+def _legible(result: Validation, outputs: list[int], inputs: list[int]) -> int:
+    """How many rows can be drawn before the swings of the outputs, or of the inputs, merge."""
+    rows, swings = len(result.time), 1.0
+    for signals in result.measured[:, outputs], result._inputs[:, inputs]:
+        spans = np.fmax.reduce(signals) - np.fmin.reduce(signals)
+        moves = np.abs(np.diff(signals, axis=0)) / np.where(spans > 0, spans, np.inf)
+        swings = max(swings, float(np.median(np.nansum(moves, axis=0))))
+    return min(rows, max(int(rows * _SWINGS / swings), _FEWEST_ROWS))
 
 
 def _poles(outcome: Outcome) -> Figure:

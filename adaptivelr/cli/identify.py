@@ -11,9 +11,12 @@ import numpy as np
 
 from ..checks import Array
 from ..identification.arx.fit import fit_arx
+from ..identification.excitation import vague_gains
+from ..identification.process.fit import fit_process
 from ..identification.subspace import fit_statespace
 from ..logs import Log, read_log, wording
 from ..models.arx import ARXModel
+from ..models.process import ProcessModel
 from ..models.statespace import StateSpaceModel
 from ..records.forms import as_records
 from ..validation.scoring import Validation, score
@@ -58,12 +61,16 @@ def identify(options: argparse.Namespace) -> Outcome:
         elif held:
             count, kind = held, "held back"
             validation = _score(model, log, slice(cut, None), count, options)
-    if not (model.rank if isinstance(model, ARXModel) else model.order):
+    if not isinstance(model, ProcessModel) and not (
+        model.rank if isinstance(model, ARXModel) else model.order
+    ):
         size = "rank" if isinstance(model, ARXModel) else "order"
         notes.append(f"the {size} is 0: no earlier row helps to predict the outputs")
     found = dynamics(model)
     notes += [*found.notes, *reasons(validation, training), *validation.notes]
     cautions = dict.fromkeys(str(warning.message) for warning in caught)
+    if not isinstance(model, ProcessModel) and found.undetermined.any():
+        cautions[vague_gains(model, found.undetermined)] = None
     return Outcome(
         file=options.file,
         time_unit=log.time_unit,
@@ -75,18 +82,22 @@ def identify(options: argparse.Namespace) -> Outcome:
         fitted=fitted,
         scored=count,
         scored_on=kind,
-        notes=tuple(with_flags(note, options.shift) for note in notes),
+        notes=tuple(with_flags(note, options.shift) for note in notes if note not in cautions),
         warnings=tuple(with_flags(caution, options.shift) for caution in cautions),
     )
 
 
 def _fit(log: Log, options: argparse.Namespace) -> ARXModel | StateSpaceModel:
+    feedthrough, progress = {"yes": True, "no": False}.get(options.feedthrough), not options.quiet
+    if options.model == "process":
+        return fit_process(
+            log.u, log.y, options.order, log.dt, feedthrough=feedthrough, progress=progress
+        )
     if options.model == "statespace":
-        feedthrough = {"yes": True, "no": False}.get(options.feedthrough)
         return fit_statespace(log.u, log.y, options.order, feedthrough, log.dt)
     orders = options.na, options.nb, options.nk
     rank: Any = "auto" if options.rank is None else options.rank
-    return fit_arx(log.u, log.y, *orders, log.dt, rank, progress=not options.quiet)
+    return fit_arx(log.u, log.y, *orders, log.dt, rank, progress=progress)
 
 
 def _score(

@@ -74,7 +74,7 @@ def _html(outcome: Outcome) -> bytes:
     if outcome.notes:
         items = "".join(f"<li>{escape(note)}</li>" for note in outcome.notes)
         parts.append(f"<h2>Notes</h2><ul>{items}</ul>")
-    for heading, explanation, figure in figures(outcome):
+    for heading, explanation, figure in figures(outcome, headed=True):
         data = base64.b64encode(_png(figure)).decode()
         parts.append(_heading(heading, explanation))
         parts.append(f'<img alt="{heading}" src="data:image/png;base64,{data}">')
@@ -111,7 +111,7 @@ def _picture(outcome: Outcome, kind: str) -> bytes:
     text = "\n".join([*alerts, summary.as_text(outcome)]).encode(errors="replace").decode()
     top = plt.figure(figsize=(9, 0.6 + 0.17 * len(text.splitlines())))
     top.text(0.03, 0.5, text, family="monospace", size=10, va="center", parse_math=False)
-    drawn = [top, *(figure for *_, figure in figures(outcome))]
+    drawn = [top, *(figure for *_, figure in figures(outcome, headed=False))]
     panels = [(255 * plt.imread(io.BytesIO(_png(f)))).round().astype(np.uint8) for f in drawn]
     width = max(panel.shape[1] for panel in panels)
     page = np.vstack(

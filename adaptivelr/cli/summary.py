@@ -11,6 +11,8 @@ import numpy as np
 from ..checks import Array
 from ..logs import wording
 from ..models.arx import ARXModel
+from ..models.gains import interval_text
+from ..models.process import ProcessModel
 from ..validation.scoring import Validation
 from .dynamics import modes
 from .outcome import Outcome
@@ -40,6 +42,7 @@ class Table(NamedTuple):
 
 def title(outcome: Outcome) -> str:
     kind = "ARX" if isinstance(outcome.model, ARXModel) else "State-space"
+    kind = "Process" if isinstance(outcome.model, ProcessModel) else kind
     return f"{kind} model of {outcome.file.name}"
 
 
@@ -55,7 +58,7 @@ def facts(outcome: Outcome) -> dict[str, str]:
         chosen = "" if model.candidates is None else f" (best of {len(model.candidates)} compared)"
         lines["Orders"] = f"na={model.na}, nb={model.nb}, nk={model.nk}{chosen}"
         lines["Rank"] = f"{model.rank} of {min(model.theta.shape)}"
-    else:
+    elif not isinstance(model, ProcessModel):
         lines["Order"] = wording.count(model.order, "state")
         lines["Order"] += ", with feedthrough" if model.feedthrough else ", no feedthrough"
     return lines | {
@@ -68,7 +71,9 @@ def tables(outcome: Outcome) -> Iterator[Table]:
     yield _fits(outcome)
     if not np.isnan(outcome.dynamics.gains).all():
         yield _steps(outcome)
-    if len(outcome.dynamics.poles):
+    if isinstance(outcome.model, ProcessModel):
+        yield _formulas(outcome.model, outcome)
+    elif len(outcome.dynamics.poles):
         yield _poles(outcome)
     yield _inputs(outcome)
 
@@ -90,10 +95,9 @@ def paragraph(label: str, text: str) -> str:
 
 def strengths(outcome: Outcome) -> Array:
     """How far each input's range moves each output in the end, in the output's units."""
-    inputs = outcome.training._inputs
-    return np.nan_to_num(
-        np.abs(outcome.dynamics.gains) * (np.fmax.reduce(inputs) - np.fmin.reduce(inputs))
-    )
+    inputs, gains = outcome.training._inputs, np.abs(outcome.dynamics.gains)
+    sizes = np.where(np.isinf(gains[0]), gains.min(axis=0), gains[0])
+    return np.nan_to_num(sizes * (np.fmax.reduce(inputs) - np.fmin.reduce(inputs)))
 
 
 def _aligned(cells: pd.DataFrame) -> str:
@@ -113,24 +117,52 @@ def _fits(outcome: Outcome) -> Table:
     )
 
 
-def _steps(outcome: Outcome) -> Table:
-    model, found, heading = outcome.model, outcome.dynamics, "Step responses"
-    pairs = list(np.ndindex(found.gains.shape))
+def _pairs(outcome: Outcome) -> tuple[dict[str, tuple[int, ...]], str]:
+    """The output and the input of each pair to list, by its label; and a remark if not all are."""
+    model, remark = outcome.model, ""
+    pairs = list(np.ndindex(model.noutputs, model.ninputs))
     if len(pairs) > _MOST_PAIRS and model.ninputs > 1:
         pairs = list(enumerate(strengths(outcome).argmax(axis=1).tolist()))
-        heading += ", of each output to its strongest input"
-    rows, columns = np.transpose(pairs)
-    values = {
-        "gain": found.gains[rows, columns],
+        remark = ", of each output to its strongest input"
+    return {f"{model.inputs[j]} -> {model.outputs[i]}": (i, j) for i, j in pairs}, remark
+
+
+def _steps(outcome: Outcome) -> Table:
+    found, (pairs, remark) = outcome.dynamics, _pairs(outcome)
+    rows, columns = np.transpose([*pairs.values()])
+    times = {
         _timed("dead time", outcome): found.dead_times[rows, columns],
         _timed("time constant", outcome): found.time_constants[rows, columns],
     }
+    cells = _numbers(times, [*pairs])
+    cells.insert(0, "gain, with 95 % interval", [_gain(outcome, *pair) for pair in pairs.values()])
     return Table(
-        heading,
+        "Step responses" + remark,
         "The gain is the final change of the output for a unit step in the input. The times are "
         "those of the first-order lag with dead time that reaches 28 % and 63 % of it when the "
         "model does.",
-        _numbers(values, [f"{model.inputs[j]} -> {model.outputs[i]}" for i, j in pairs]),
+        cells,
+    )
+
+
+def _gain(outcome: Outcome, i: int, j: int) -> str:
+    found = outcome.dynamics
+    (value, low, high), slope = found.gains[:, i, j], found.slopes[:, i, j]
+    if found.undetermined[i, j]:
+        return "not determined" + f" ({low:.3g} to {high:.3g})" * bool(
+            np.isfinite([low, high]).any()
+        )
+    if np.isnan(slope[0]):
+        return interval_text(value, low, high)
+    return f"integrates, slope {interval_text(*slope)} per {outcome.time_unit or 'unit of time'}"
+
+
+def _formulas(model: ProcessModel, outcome: Outcome) -> Table:
+    formulas, (pairs, remark) = model._formulas(), _pairs(outcome)
+    cells = _numbers({}, [*pairs])
+    cells["G(s)"] = [formulas[label] for label in pairs]
+    return Table(
+        "Transfer functions" + remark, "Times are in the unit of dt, and s is Laplace's.", cells
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..checks import Array
 from ..models.arx import ARXModel
 from ..models.base import Model
+from ..models.process import ProcessModel
 from ..records.lags import Terms
 from ..records.records import Records
 from ..records.regression import Regression
@@ -19,10 +20,16 @@ from ..records.regression import Regression
 FORETOLD = 1e-3
 
 _COARSEST = 0.05  # A step beyond this fraction of the amplitude is a signal's own, not rounding.
+#: An input that is foretold for one row must also be so, to this fraction, for up to so many.
+_LOST, _FARTHEST = 0.3, 1000
+_NAMED = 4  # Pairs that a warning names.
 
 
 class ExcitationWarning(UserWarning):
-    """The data cannot identify the model. It may predict these data well, and no others."""
+    """The data cannot identify the model. It may predict these data well, and no others.
+
+    From `fit_process` it may also say that they do not determine a gain.
+    """
 
 
 def diagnose(records: Records, model: ARXModel, samples: int, feedthrough: bool) -> str | None:
@@ -57,6 +64,19 @@ def diagnose_signals(records: Records, model: Model, feedthrough: bool) -> str |
     if rows <= width + 1:
         return f"{rows} usable rows cannot identify a model of {width} signals; log more rows"
     return _verdict(_findings(records, model, 2, feedthrough))
+
+
+def vague_gains(model: Model, pairs: Array) -> str:
+    """That the log does not determine the gains which `pairs` marks, and what would help."""
+    named = [f"{model.inputs[j]} -> {model.outputs[i]}" for i, j in np.argwhere(pairs)]
+    which = ", ".join(named[:_NAMED]) + f" and {len(named) - _NAMED} more" * (len(named) > _NAMED)
+    advice = (
+        "step each input, or under feedback the set point, by more than the load drifts, and let "
+        "the outputs settle each time"
+    )
+    if not isinstance(model, ProcessModel):
+        advice += "; or try fit_process, which needs less from the log"
+    return f"the log does not determine the gain of {which}; {advice}"
 
 
 def _verdict(findings: list[str]) -> str | None:
@@ -97,6 +117,8 @@ def _input_findings(records: Records, model: Model, lags: int, feedthrough: bool
         left = factor[column, column]
         if left >= FORETOLD and not _rounded_feedback(factor, rounding, first_input, column):
             continue
+        if np.isfinite(lengths[column]) and not _far_ahead(regression, columns[: column + 1], m):
+            continue
         if np.isinf(lengths[column]):
             reason = "never moves (move it, or leave it out)"
         elif len(_sources(factor, range(first_input + j, column, m), column)):
@@ -112,6 +134,25 @@ def _input_findings(records: Records, model: Model, lags: int, feedthrough: bool
             )
         reasons.setdefault(reason, []).append(name)
     return [f"{_listed(names)}: {reason}" for reason, names in reasons.items()]
+
+
+def _far_ahead(regression: Regression, columns: Array, m: int) -> bool:
+    """Whether the last of `columns`, an input, is still foretold from far back in its own past.
+
+    A sweep is so smooth that its next row is foretold well, but the errors soon pile up.
+    """
+    from scipy.signal import fftconvolve, lfilter
+
+    factor = regression.factor(columns)
+    weights = np.append(-np.linalg.solve(factor[:-1, :-1], factor[:-1, -1]), 1.0)
+    inputs = np.count_nonzero(columns >= regression.u([0])[0])
+    errors = np.nan_to_num(regression.combined(columns, weights[:, None])[:, 0])
+    horizon = np.arange(min(len(regression.rows) // 10 + 1, _FARTHEST))
+    pulse = lfilter([1.0], weights[::-1][:inputs:m], horizon == 0)
+    if not np.abs(pulse).max() < 1 / np.finfo(float).eps:
+        return False
+    size = regression.lengths(columns[-1:])[0]
+    return bool(np.linalg.norm(fftconvolve(errors, pulse)) < _LOST * size)
 
 
 def _steps(signal: Array) -> Array:

@@ -22,6 +22,7 @@ from ..records.sampling import oversampling
 from .cautions import ModelWarning, instability
 from .excitation import ExcitationWarning, diagnose_signals
 from .structure.dead_time import dead_times
+from .structure.long_run import summary, with_offsets
 from .structure.predictor import MOST_LAGS, MOST_STATES, long_predictor, long_regression
 from .structure.states import choose_order
 from .structure.timing import Timing, timing
@@ -97,7 +98,7 @@ def fit_statespace(
         order = checks.integer("order", order, 0, MOST_ORDER)
     if not isinstance(feedthrough, bool | np.bool_ | None):
         raise ValueError(f"feedthrough must be True, False or None, got {feedthrough!r}")
-    records = with_rest(records)
+    records = with_offsets(with_rest(records))
     model, found = identify(records, order, feedthrough, labels)
     if problem := diagnose_signals(records, model, model.feedthrough):
         warnings.warn(problem, ExcitationWarning, stacklevel=2)
@@ -109,9 +110,16 @@ def fit_statespace(
 def identify(
     records: Records, order: int | None, feedthrough: bool | None, labels: dict[str, Any]
 ) -> tuple[StateSpaceModel, Timing]:
-    """The model of `records`, and what they say of the timing.
+    """The model of `records`, and what they say of the timing."""
+    model, found = _best_reading(records, order, feedthrough, labels)
+    model._set(_log=summary(model, records, _source(model).delays, found.feedback))
+    return model, found
 
-    A predictor sees a few dozen lags. If that leaves much unexplained, the log is read again:
+
+def _best_reading(
+    records: Records, order: int | None, feedthrough: bool | None, labels: dict[str, Any]
+) -> tuple[StateSpaceModel, Timing]:
+    """A predictor sees a few dozen lags. If that leaves much unexplained, the log is read again:
     shifted, if the plant responds later than those lags, or thinned out, if it is slower.
     """
     model, found = _fit(records, order, feedthrough, 1, labels)

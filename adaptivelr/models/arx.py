@@ -24,6 +24,7 @@ from ..records.clock import ages, clock_of
 from ..records.lags import lagged_chunks, memory
 from . import conversion
 from .base import Model
+from .gains import LogSummary
 from .origin import Origin
 from .reduction import reduced
 from .statespace import StateSpaceModel
@@ -261,7 +262,7 @@ class ARXModel(Model):
             models.append(copy.copy(self))
             models[-1]._set(A=A, B=B, theta=theta, gamma=gamma, sigma=sigma)
             models[-1]._set(offset=self.offset - spread.means @ (theta - self.theta))
-            models[-1]._set(_uncertainty=None, _origin=Origin())
+            models[-1]._set(_uncertainty=None, _origin=Origin(), _log=None)
         return models
 
     def reduce(self, order: int | None = None) -> StateSpaceModel:
@@ -283,7 +284,9 @@ class ARXModel(Model):
         >>> ARXModel(A=[-1.3, 0.4], B=[1.0, -0.5]).reduce().poles().round(6)
         array([0.8])
         """
-        return reduced(self, order)
+        small = reduced(self, order)
+        small._set(_log=self._log)
+        return small
 
     def to_statespace(self, *, innovations: bool = False) -> control.StateSpace:
         """The model as a `StateSpace` with at most ``rank * max(na, nk + nb - 1)`` states.
@@ -309,6 +312,8 @@ class ARXModel(Model):
             arrays["noise_cov"] = self.noise_cov
         if self._uncertainty is not None:
             arrays |= {f"uncertainty.{k}": v for k, v in vars(self._uncertainty).items()}
+        if self._log is not None:
+            arrays |= self._log.arrays()
         archive.write(path, "model", FORMAT_VERSION, header, arrays | self._origin.arrays())
 
     @classmethod
@@ -331,6 +336,7 @@ class ARXModel(Model):
                     f"got shapes {gamma.shape} and {sigma.shape}"
                 )
             model._set(gamma=gamma, sigma=sigma, _origin=Origin.read(header.get("stream"), arrays))
+            model._set(_log=LogSummary.read(arrays))
             if "uncertainty.gamma" in arrays:
                 parts = (arrays[f"uncertainty.{field.name}"] for field in fields(Uncertainty))
                 model._set(_uncertainty=Uncertainty(*parts))

@@ -13,10 +13,12 @@ from .. import checks
 from ..checks import Array
 from ..linalg.form import Realisation
 from ..records.columns import by_name, with_holes
-from .gains import Gains
+from .gains import Gains, LogSummary
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_DRAWS = 200
 
 
 class Model(ABC):
@@ -30,6 +32,7 @@ class Model(ABC):
     noise_cov: Array | None
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
+    _log: LogSummary | None = None
 
     def __init_subclass__(cls) -> None:
         cls._kinds.setdefault(cls.__name__, cls)
@@ -60,13 +63,11 @@ class Model(ABC):
         return pd.DataFrame(self._gains().gains.reshape(3, -1).T, index, ["value", "low", "high"])
 
     def _gains(self) -> Gains:
-        models = [self, *(self.draw(200, 0) if self._identified else [self])]
-        systems = (model._undelayed()[0] for model in models)
-        value, *drawn = (
-            C @ np.linalg.solve(np.eye(len(A)) - A, B) + D for A, B, C, D, _ in systems
-        )
-        table = np.array([value, *np.quantile(drawn, [0.025, 0.975], axis=0)])
-        return Gains(table, np.full(table.shape, np.nan))
+        drawn = self._drawn_systems(_DRAWS) if self._identified else []
+        return Gains.of(self._undelayed()[0], drawn, self.dt, self._log)
+
+    def _drawn_systems(self, count: int) -> list[Realisation]:
+        return [model._undelayed()[0] for model in self.draw(count, 0)]
 
     @abstractmethod
     def poles(self) -> Array:

@@ -1,5 +1,7 @@
 """A model's outputs for logged data, at three horizons. NaN marks a row that has none."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..checks import Array
@@ -9,6 +11,8 @@ from ..records.records import Records, incomplete
 from .arx import ARXModel
 from .base import Model
 from .responses import noise_response
+
+_LEVELLINGS = 3
 
 
 def one_step(model: Model, records: Records) -> Array:
@@ -56,9 +60,25 @@ def free_run(model: Model, records: Records, earliest: int = 0) -> Array:
     return simulated
 
 
+def offsets(model: Model, records: Records) -> Array:
+    """For each row, by how much its record's outputs lie above those of `model`.
+
+    A free run starts at the measured level, and so shows only a part of that. It is repeated.
+    """
+    shifts = np.zeros(records.y.shape)
+    for _ in range(_LEVELLINGS if np.abs(model.poles()).max(initial=0.0) <= 1 else 0):
+        errors = records.y - shifts - free_run(model, replace(records, y=records.y - shifts))
+        for span in records.spans():
+            late = errors[span][(span.stop - span.start) // 4 :]
+            shifts[span] += np.nansum(late, axis=0) / np.isfinite(late).sum(axis=0).clip(1)
+    return shifts
+
+
 def misfit(model: Model, records: Records, earliest: int = 0) -> float:
     """The share of the outputs' variance that a free run over the opening rows leaves."""
     scales, records = records.moments[1][: model.noutputs], records.opening()
+    if records.own_offsets:
+        records = replace(records, y=records.y - offsets(model, records))
     with np.errstate(over="ignore", invalid="ignore"):
         errors = (records.y - free_run(model, records, earliest)) / scales
         errors = errors[~np.isnan(errors).any(axis=1)]

@@ -16,7 +16,7 @@ from ..linalg.filtering import Start
 from ..linalg.form import Realisation
 from ..linalg.transfer import DELAY, GAIN, LEAD, LEAK
 from . import conversion
-from .gains import Gains, interval_text
+from .gains import ENDS, QUANTILE, Gains, interval_text
 from .statespace import StateSpaceModel
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ class ProcessModel(StateSpaceModel):
             )
             table[*pair, name] = found[:, i, j]
             drawn = [[*_named(each, row, self.dt).values()] for each in draws[:, i, j]]
-            limits = np.quantile(drawn, [0.025, 0.975], axis=0).T
+            limits = np.quantile(drawn, ENDS, axis=0).T
             for (name, value), ends in zip(_named(row, row, self.dt).items(), limits, strict=True):
                 table[*pair, name] = np.r_[value, np.sort(np.r_[ends, value])[::2]]
         index = pd.MultiIndex.from_tuples(table, names=["output", "input", "parameter"])
@@ -178,7 +178,8 @@ class ProcessModel(StateSpaceModel):
             values = np.where(numbers == 0, 0.0, numbers) / np.where(numbers == 0, 1.0, leaks)
         limits = np.moveaxis(self._process.limits, -1, 0) if self._identified else [values] * 2
         errors = np.linalg.norm(roots, axis=2).reshape(pairs.shape)[..., GAIN]
-        slopes = Gains.normal(np.where(leaks == 0, numbers, np.nan), errors) / self.dt
+        spread = np.multiply.outer([0, -QUANTILE, QUANTILE], errors)
+        slopes = (np.where(leaks == 0, numbers, np.nan) + spread) / self.dt
         return Gains(np.array([values, *limits]), slopes)
 
     def _formulas(self) -> dict[str, str]:

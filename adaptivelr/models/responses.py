@@ -48,14 +48,15 @@ def noise_response(model: Model, steps: int) -> Array:
     return np.concatenate([[np.eye(len(C))], impulse_response(A, K, C, steps - 1)])
 
 
-def dead_time(model: Model) -> int:
-    """The samples before the last input to do so has begun to move an output."""
+def dead_times(model: Model) -> Array:
+    """For each input, the samples before it has begun to move an output."""
     (A, B, C, D, _), delay = model._undelayed()
-    waiting, samples, last = ~D.any(axis=0), 0, 0
+    waiting, samples, found = ~D.any(axis=0), 0, np.full(model.ninputs, delay)
     while waiting.any() and samples < len(A):
         moves, samples, B = (C @ B).any(axis=0), samples + 1, A @ B
-        last, waiting = samples if (moves & waiting).any() else last, waiting & ~moves
-    return delay + last
+        found[moves & waiting] += samples
+        waiting &= ~moves
+    return found
 
 
 def time_scale(poles: Array) -> float:

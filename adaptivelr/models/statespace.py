@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from ..plots.spectrum import plot_spectrum
 from ..records.clock import clock_of, runs
 from . import conversion
 from .base import Model
+from .gains import LogSummary
 
 if TYPE_CHECKING:
     import control
@@ -248,7 +249,14 @@ class StateSpaceModel(Model):
         lags = None if na is None else checks.integer("na", na, 0, conversion.MOST_LAGS)
         constants = self.offset, self.drift, self.noise_cov
         arguments = conversion.windowed(self._system, *constants, lags)
-        return self._kinds["ARXModel"](**arguments, **self._labels)
+        model = self._kinds["ARXModel"](**arguments, **self._labels)
+        if (
+            self._identified and self._log is not None
+        ):  # The draws stay behind, but not their range.
+            gains = self._gains().gains
+            limits = np.array([*gains[1:], np.abs(gains).min(axis=0)])
+            model._set(_log=replace(self._log, limits=limits))
+        return model
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to `path`, atomically, as a versioned ``.npz`` file with no pickle."""
@@ -260,7 +268,9 @@ class StateSpaceModel(Model):
         """Read the model that `save` wrote to `path`, which may be a `ProcessModel`."""
         with archive.reading(path, "statespace", FORMAT_VERSION) as (header, arrays):
             kind = cls._kinds["ProcessModel"] if "process.pairs" in arrays else cls
-            return kind._read(arrays, {name: header[name] for name in ("dt", "inputs", "outputs")})
+            model = kind._read(arrays, {name: header[name] for name in ("dt", "inputs", "outputs")})
+            model._set(_log=LogSummary.read(arrays))
+        return model
 
     def _arrays(self) -> dict[str, Any]:
         arrays = self._system._asdict() | {"offset": self.offset, "drift": self.drift}
@@ -269,7 +279,7 @@ class StateSpaceModel(Model):
             arrays |= {f"start.{k}": v for k, v in vars(self._known_start).items()}
         if self._source is not None:
             arrays |= {f"source.{k}": v for k, v in self._source.arrays().items()}
-        return arrays
+        return arrays if self._log is None else arrays | self._log.arrays()
 
     @classmethod
     def _read(cls, arrays: Mapping[str, Array], labels: Mapping[str, Any]) -> StateSpaceModel:
@@ -296,6 +306,14 @@ class StateSpaceModel(Model):
     @property
     def _history(self) -> tuple[int, int]:
         return self._start.fewest, self._start.ample
+
+    def _drawn_systems(self, count: int) -> list[Realisation]:
+        assert self._source is not None
+        source, rng = (
+            replace(self._source, delays=0 * self._source.delays),
+            np.random.default_rng(0),
+        )
+        return [source.redrawn(rng).build()[0] for _ in range(count)]
 
     def _undelayed(self) -> tuple[Realisation, int]:
         return self._system, 0

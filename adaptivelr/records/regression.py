@@ -98,15 +98,21 @@ class Regression:
         A target that they explain to within rounding error is zero.
         """
         factor, d = self.factor(np.r_[regressors, targets]), len(regressors)
-        weights = np.zeros((len(self._channels), len(targets)))
-        weights[regressors] = -np.linalg.solve(factor[:d, :d], factor[:d, d:])
-        weights[targets] = np.eye(len(targets))
-        rest = np.full((len(self._records.y), len(targets)), np.nan)
+        weights = np.vstack(
+            [-np.linalg.solve(factor[:d, :d], factor[:d, d:]), np.eye(len(targets))]
+        )
+        rest = self.combined(np.r_[regressors, targets], weights)
+        return rest * (np.nansum(rest**2, axis=0) > self._load[targets])
+
+    def combined(self, columns: Array, weights: Array) -> Array:
+        """These centred `columns` times `weights`, for each row; NaN outside the `rows`."""
+        spread = np.zeros((len(self._channels), weights.shape[1]))
+        spread[columns] = weights
+        found = np.full((len(self._records.y), weights.shape[1]), np.nan)
         if len(self.rows):
-            errors = np.vstack([values @ weights for values in self._values(self.rows)])
-            errors -= (self._means @ weights)[self._groups]
-            rest[self.rows] = errors * (np.square(errors).sum(axis=0) > self._load[targets])
-        return rest
+            values = np.vstack([values @ spread for values in self._values(self.rows)])
+            found[self.rows] = values - (self._means @ spread)[self._groups]
+        return found
 
     def _standard(self, values: Array, channels: Array) -> Array:
         centres, scales = self._records.moments

@@ -13,7 +13,7 @@ from .. import checks
 from ..checks import Array
 from ..estimation.uncertainty import confidence_level
 from ..models.base import Model
-from ..models.responses import dead_time, frequency_response, step_response, time_scale
+from ..models.responses import dead_times, frequency_response, step_response, time_scale
 from ..plots.responses import Grid, draw_bode, draw_steps
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def plot_step(
     """
     view = _View(model, inputs, outputs, level)
     if steps is None:
-        steps = int(np.clip(5 * time_scale(model.poles()), 20, 2000)) + dead_time(model)
+        steps = int(np.clip(5 * time_scale(model.poles()), 20, 2000)) + int(dead_times(model).max())
     length = checks.integer("steps", steps, 2, 100_000)
 
     responses = view.responses(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +14,12 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..identification.cautions import STABLE_RADIUS, radius
+from ..identification.structure import linearity
 from ..identification.structure.timing import timing
 from ..models import forecasts
 from ..models.arx import ARXModel
 from ..models.base import Model
+from ..models.responses import dead_times
 from ..plots.forecasts import Panel, plot_comparison
 from ..records.forms import as_records
 from ..records.records import Records
@@ -193,9 +195,14 @@ def score(
     history: int = 0,
 ) -> Validation:
     """`validate`, on the rows of `whole` after the first `history`, which only start the model."""
+    measured, shifts = whole.y[history:].copy(), np.zeros((len(whole.y), 1))
+    if levelled := bool(model._log and model._log.own_offsets and not whole.age[1:].all()):
+        shifts = forecasts.offsets(model, whole)
+        whole = replace(whole, y=whole.y - shifts)
     records, rows = whole.after(history), slice(history, None)
     one_step = forecasts.one_step(model, whole)
-    residuals, notes = records.y - one_step[rows], []
+    residuals = records.y - one_step[rows]
+    notes = ["each record is scored with an offset of its own, as in the fit"] * levelled
     scored = int(np.isfinite(residuals).any(axis=1).sum())
     if scored < 2:
         raise ValueError(
@@ -220,16 +227,20 @@ def score(
             f"the model is unstable, with a pole of radius {size:.6g}, so it has no free run; "
             f"judge it by the {horizon}-step prediction"
         )
-    notes += _residual_notes(model, auto, cross, feedback)
+    bent = linearity.nonlinear(records, dead_times(model))
+    notes += _residual_notes(model, auto, cross, feedback, bent)
     if feedback:
         notes += _timing_notes(model, records, feedback)
+    k_step = forecasts.k_step(model, whole.y, one_step, horizon)[rows]
+    for forecast in one_step[rows], k_step, free_run:
+        forecast += shifts[rows]
     result = Validation(
         model,
         horizon,
         _time(model, whole)[rows],
-        records.y.copy(),
+        measured,
         one_step[rows],
-        forecasts.k_step(model, whole.y, one_step, horizon)[rows],
+        k_step,
         free_run,
         auto,
         cross,
@@ -265,10 +276,12 @@ def _time(model: Model, records: Records) -> Array:
 
 
 def _residual_notes(
-    model: Model, auto: Correlation, cross: Correlation, feedback: Sequence[str]
+    model: Model, auto: Correlation, cross: Correlation, feedback: Sequence[str], bent: Array
 ) -> list[str]:
-    notes, missed = [], cross._beyond_chance(cross.lags > 0)
-    if coloured := _chosen(model.outputs, auto._beyond_chance(auto.lags > 0)):
+    """`bent` marks the outputs that are nonlinear, which explains all else about them."""
+    notes = [linearity.advice(_chosen(model.outputs, bent))] * int(bent.any())
+    missed = cross._beyond_chance(cross.lags > 0) & ~bent[:, None]
+    if coloured := _chosen(model.outputs, auto._beyond_chance(auto.lags > 0) & ~bent):
         remedy = "a higher order would predict better, and may or may not simulate better"
         if isinstance(model, ARXModel):
             remedy = "a larger na may help, or instruments if the noise is coloured"

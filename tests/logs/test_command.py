@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import gains
 import long_log
 import numpy as np
 import public_logs
@@ -118,7 +119,7 @@ def test_a_state_space_model_is_described_saved_and_reported(run):
     assert all(word in page for word in ("4 states", "dead time", "Pole map", "training", "band"))
 
 
-@pytest.mark.parametrize("kind", ["arx", "statespace"])
+@pytest.mark.parametrize("kind", ["arx", "statespace", "process"])
 def test_a_step_test_gives_its_gain_and_times_and_explains_its_flat_tail(run, kind):
     t = 2.0 * np.arange(400)
     y = (
@@ -128,9 +129,39 @@ def test_a_step_test_gives_its_gain_and_times_and_explains_its_flat_tail(run, ki
     )
     table = save_table(**{"t (s)": t, "u": 40 * (t >= 14), "y": y.round(1)})
     out = run("--model", kind, **table)[1]
-    found = re.search(r"dead time \(s\).*\nu -> y(.*)", out)[1].split()
-    np.testing.assert_allclose(np.array(found, float), [0.5, 10, 80], rtol=0.06)
+    gain, times = re.search(r"dead time \(s\).*\nu -> y +(\S+) (?:± \S+|\(.*\))(.*)", out).groups()
+    np.testing.assert_allclose(np.array([gain, *times.split()], float), [0.5, 10, 80], rtol=0.06)
     assert "2 s\n" in out and "hardly moves" in " ".join(out.split())
+
+
+def test_a_process_model_is_described_and_saved(run):
+    flags = "--model", "process", "--save", "model"
+    result = strict(run(*flags, "--json")[1])
+    assert (result["model"], result["version"], result["warnings"]) == ("process", 1, [])
+    np.testing.assert_allclose(result["gains"], PLANT.to_statespace().dcgain(), atol=0.03)
+    limits = StateSpaceModel.load("model").gains()[["low", "high"]].to_numpy()
+    assert result["gain_intervals"] == limits.reshape(2, 2, 2).tolist()
+    delay = {"output": "T2", "input": "Q1", "parameter": "dead time"}
+    (row,) = [row for row in result["parameters"] if delay.items() <= row.items()]
+    assert row["value"] == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_gain_that_the_log_does_not_hold_is_called_so(run):
+    u, y, _ = gains.thermostat(np.random.default_rng(0), None)
+    _, out, err = run("--model", "statespace", **save_table(u=u, y=y))
+    assert re.search(r"u -> y +not determined", out)
+    assert "does not determine the gain of u -> y" in err and "--model process" in err
+
+
+@pytest.mark.parametrize("kind", ["arx", "statespace", "process"])
+def test_an_integrator_is_given_by_its_slope(run, kind):
+    rng = np.random.default_rng(0)
+    u = np.tile([10, -10], 8).repeat(50) + rng.uniform(-3, 3, 40).repeat(20)
+    level = 40 + 0.02 * np.append([0, 0], u[:-2]).cumsum() + rng.normal(0, 0.1, 800)
+    table = save_table(**{"t (s)": 2 * np.arange(800), "u": 50 + u, "y": level})
+    result = strict(run("--model", kind, "--json", **table)[1])
+    assert result["gains"] == result["time_constants"] == [[None]]
+    assert (result["slopes"], result["undetermined"]) == ([[pytest.approx(0.01, 0.02)]], [[False]])
 
 
 def test_advice_on_timing_comes_as_flags_that_work(run, signals):

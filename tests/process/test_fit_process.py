@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from process_cases import held, noise, response
 from scipy.linalg import toeplitz
+from scipy.optimize import curve_fit
 from scipy.signal import lfilter
 
 from adaptivelr import ProcessModel, StateSpaceModel, fit_process, plot_bode, plot_step, validate
@@ -111,7 +112,16 @@ def test_one_step_from_a_short_rest_is_enough():
 
 
 def test_a_given_order_is_kept():
-    assert list(found(fit_process(U, Y, order=1)).index)[-1] == "lag 1"
+    def fitted(delay):
+        def curve(u, gain, lag, level):
+            return level + response([gain], [lag, 1], delay, u)
+
+        best = curve_fit(curve, U, Y, [2, 20, 5])[0]
+        return np.std(Y - curve(U, *best)), best[0], delay, best[1]
+
+    wanted = min(map(fitted, np.arange(5, 7.5, 0.25)))[1:]
+    assert_allclose(found(fit_process(U, Y, order=1)).value, wanted, rtol=0.04)
+    assert found(fit_process(U, Y, order=3)).value["lag 3"] < 1
 
 
 def test_the_noise_filter_gives_the_exact_likelihood_despite_holes():

@@ -23,7 +23,9 @@ from ...records.rest import with_rest
 from ..cautions import ModelWarning, at_the_edge, instability, order_lists
 from ..excitation import ExcitationWarning, diagnose
 from ..streaming.identifier import ARXIdentifier
+from ..structure import linearity
 from ..structure.combinations import find_combinations, is_short_and_wide, too_many
+from ..structure.long_run import summary, with_offsets
 from ..structure.orders import best_orders, compare_orders
 from ..structure.timing import Timing, timing
 from .oversampled import from_thinned_log
@@ -36,6 +38,7 @@ Order = int | Iterable[int] | None
 
 #: The lags that a record must have rows for, to be searched over all of its outputs.
 _USUAL_LAGS = 2
+_EARLY = 10  # A response may begin so many samples before the delay that is chosen.
 
 
 def fit_arx(
@@ -116,6 +119,8 @@ def fit_arx(
         )
     if instruments is None and (regularise or len(given) < 3):
         records = with_rest(records)
+    if instruments is None:
+        records = with_offsets(records)
     table, later = None, np.zeros(records.u.shape[1], int)
     if len(given) < 3:
         table, later = _search(records, choices, rank)
@@ -146,11 +151,15 @@ def fit_arx(
             table = table if thinned[0] is model else None
             model, caution = thinned
             cautions.append(caution)
-        elif not found.lead:
-            cautions += at_the_edge(table, choices)
+        elif not found.lead and (edge := [*at_the_edge(table, choices)]):
+            bent = np.array(model.outputs)[linearity.nonlinear(records, later + model.nk)]
+            cautions += [linearity.advice([*bent])] if len(bent) else edge
     if table is not None:
         table[:, 1] += later.max()
     model._set(_origin=dataclasses.replace(model._origin, candidates=table))
+    if model._log is None and instruments is None:
+        delays = later + max(model.nk - _EARLY, 0)
+        model._set(_log=summary(model, records, delays, None if table is None else found.feedback))
     for caution in [*cautions, *instability(model)]:
         warnings.warn(caution, ModelWarning, stacklevel=2)
     return model
@@ -207,6 +216,10 @@ def _least_squares(
     )
     for span in records.spans():
         identifier.new_record()
+        if records.own_offsets and records.complete_before[span].max() >= memory(
+            na, nb, nk + later.max()
+        ):
+            identifier.forget_offset()
         for start in range(span.start, span.stop, CHUNK_ROWS):
             chunk = slice(start, min(start + CHUNK_ROWS, span.stop))
             identifier.update(records.u[chunk], records.y[chunk])

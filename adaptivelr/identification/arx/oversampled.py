@@ -30,6 +30,8 @@ def from_thinned_log(
     small, _ = identify(records, None, False, labels)
     if radius(small) >= 1 or misfit(small, records) > min(BETTER * error, error - _WORTH):
         return None
+    if small._gains().undetermined(small.dt, small._log).any():
+        return None  # It gains by following a drift, and not by seeing further back.
     # A free run starts from as many noisy rows as there are lags, so they must span some motion.
     model = small.to_arx(max(min(stride * MOST_NA, _MOST_COLUMNS // small.noutputs), small.order))
     if not np.allclose(static_gain(model), static_gain(small), rtol=0.01, atol=0):

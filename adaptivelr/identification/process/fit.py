@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,19 +12,22 @@ import numpy as np
 from ... import checks
 from ...checks import Array
 from ...linalg import arma, transfer
+from ...models.gains import LogSummary
 from ...models.process import Process, ProcessModel
 from ...records.clock import ages, runs
 from ...records.forms import labelled_records
 from ...records.records import Records, incomplete
-from ...records.regression import Regression
+from ...records.regression import Regression, one_step_errors
 from ...records.rest import starts_at_rest, with_rest
 from ..cautions import ModelWarning
-from ..excitation import ExcitationWarning, diagnose_signals
+from ..excitation import ExcitationWarning, diagnose_signals, vague_gains
+from ..structure import linearity
 from ..structure.dead_time import dead_times
-from ..structure.predictor import long_regression
+from ..structure.predictor import long_regression, longest_lags
 from ..structure.timing import timing
 from .intervals import covariance, gain_limits
 from .likelihood import Fit, Likelihood
+from .order import with_order
 from .search import Search
 
 #: The work grows with the outputs, and with the square of the inputs.
@@ -33,6 +36,11 @@ MOST_INPUTS, MOST_PAIRS = 12, 100
 _SHORT_HOLE = 3  # So many missing inputs in a row are filled in. More start a new record.
 _SHORTEST = 10  # The rows of a record that is worth its offset and initial state.
 _ROWS_PER_INPUT = 8
+_UNKNOWN = 30.0  # The spread, in the drawn models, of a standardised gain that has no limits.
+_EARLY = 5  # A response may begin so many samples before the dead time that is fitted.
+#: A model misses something if its errors' variance exceeds a long ARX model's by this factor, and
+#: by this share of the variance of the output's changes.
+_WORSE, _SLIGHT = 1.4, 0.001
 _RESONANT_LAGS, _MOST_RESONANCES = 12, 4
 
 
@@ -59,6 +67,7 @@ def fit_process(
         The data, in any form that `fit_arx` takes, with at most 12 inputs and 100 pairs.
     order : int, optional
         The number of poles of every transfer function. By default each gets what it needs.
+        With fewer, it is the closest such to the one that it needs.
     dt : float, optional
         The sample time. By default it is the step of the time index, or 1.0 if there is none.
     feedthrough : bool, optional
@@ -77,7 +86,7 @@ def fit_process(
     ExcitationWarning
         If the data cannot identify the model, or do not determine a gain.
     ModelWarning
-        If such transfer functions cannot describe the plant, or the outputs lead the inputs.
+        If the plant is nonlinear or too complex for this form, or the outputs lead the inputs.
 
     Examples
     --------
@@ -116,11 +125,37 @@ def fit_process(
     parts += [records.u.mean(axis=0), records.u.std(axis=0)]
     process = Process(*parts)
     model = ProcessModel._of(process, errors @ errors.T / np.outer(counts, counts), labels)
+    model._set(_log=LogSummary.of(records))
     if problem := diagnose_signals(extended, model, model.feedthrough):
         warnings.warn(problem, ExcitationWarning, stacklevel=2)
-    for caution in found.cautions(strictly_causal=False):
+    if (vague := model._gains().undetermined(model.dt, model._log)).any():
+        warnings.warn(vague_gains(model, vague), ExcitationWarning, stacklevel=2)
+    for caution in [*found.cautions(strictly_causal=False)] or _cautions(model, records, order):
         warnings.warn(caution, ModelWarning, stacklevel=2)
     return model
+
+
+def _cautions(model: ProcessModel, records: Records, order: int | None) -> Iterator[str]:
+    """Whether the plant is nonlinear, or an ARX model of many lags predicts it clearly better."""
+    assert model.noise_cov is not None
+    names, records = np.array(model.outputs), records.opening()
+    delays = model._process.pairs[..., transfer.DELAY].astype(int)
+    if (bent := linearity.nonlinear(records, delays.min(axis=0))).any():
+        yield linearity.advice([*names[bent]])
+    missed = []
+    for i in np.flatnonzero(~bent) if order is None else ():
+        own = replace(records, y=records.y[:, [i]]).delayed(np.maximum(delays[i] - _EARLY, 0))
+        lags = longest_lags(own)
+        errors = one_step_errors(own, lags, lags, 1)
+        spare = max(np.isfinite(errors).sum() - lags * (1 + model.ninputs), 1)
+        least = own.moments[1][0] ** 2 * np.nansum(errors**2) / spare
+        if model.noise_cov[i, i] > _WORSE * least + _SLIGHT * np.nanvar(np.diff(own.y[:, 0])):
+            missed.append(names[i])
+    if missed:
+        yield (
+            f"stable transfer functions this simple miss part of the response of "
+            f"{', '.join(missed)}, so their intervals are too narrow; try fit_statespace"
+        )
 
 
 class _Output(NamedTuple):
@@ -184,12 +219,24 @@ def _output(
         blind = min(int(1.1 * delays.max()) + 3, age.max() // 2)
         seen = ~np.isnan(y) & ((age >= blind) | resting)
         likelihood = Likelihood((records.u - first) / sizes, y, age, seen, at_rest)
-        fit = Search(likelihood, order, feedthrough, resonances, tick).best(delays)
+        fit, responds = Search(likelihood, feedthrough, resonances, tick).best(delays)
         delays = np.floor(fit.pairs[:, transfer.DELAY]).astype(int) + 1
         if delays.max() <= blind + 1 or at_rest.all():
             break
-    cov = covariance(likelihood, fit)
-    limits = np.array([gain_limits(likelihood, fit, cov, j) for j in range(len(sizes))])
+    cov, gains = covariance(likelihood, fit), transfer.SIZE * np.arange(len(sizes))
+    if responds:
+        limits = np.array([gain_limits(likelihood, fit, cov, j) for j in range(len(sizes))])
+    else:
+        limits = np.tile([-np.inf, np.inf], (len(sizes), 1))
+    if order is not None:
+        fit = with_order(likelihood, fit, order)
+        cov, values = (
+            covariance(likelihood, fit),
+            np.where(fit.pairs[:, transfer.LEAK] == 0, np.nan, fit.values[gains]),
+        )
+        limits = np.column_stack([np.fmin(limits[:, 0], values), np.fmax(limits[:, 1], values)])
+    if not responds:
+        cov[gains, gains] += (_UNKNOWN * np.maximum(np.abs(fit.values[gains]), 1)) ** 2
 
     units = np.ones(fit.pairs.shape)
     units[:, transfer.NUMERATOR] = scale / np.array(sizes)[:, None]
@@ -215,16 +262,15 @@ def _operating_point(likelihood: Likelihood, fit: Fit, means: Array) -> tuple[fl
     seen, record = likelihood.seen[span], likelihood.spans.index(span)
     level = fit.starts[record, 0] + likelihood.rest(fit)[span][seen].mean()
     edges = np.cumsum([len(transfer.rest(row)) for row in fit.pairs])[:-1]
-    weights, ramp, sizes = np.split(fit.starts[:, 1:], edges, axis=1), 0.0, []
+    weights, ramp, transient = np.split(fit.starts[:, 1:], edges, axis=1), 0.0, 0.0
     for row, own, part, mean in zip(fit.pairs, weights, likelihood.parts(fit), means, strict=True):
         if transfer.integrates(row):
             level += part[span].mean()
             ramp += own[record, -1] + row[transfer.GAIN] * mean
-            sizes.append(1.0)
         else:
             level += own[record] @ transfer.rest(row) + row[transfer.GAIN] * mean
-            sizes.append(abs(own[record] @ transfer.rest(row)))
-    return level, ramp, np.array(sizes)
+            transient += own[record] @ transfer.rest(row)
+    return level, ramp, np.where(fit.pairs[:, transfer.LEAK] == 0, 1.0, abs(transient))
 
 
 def _root(cov: Array) -> Array:

@@ -112,6 +112,10 @@ class Likelihood:
         self.linear = vector(1, 0, [0, 0], 0) == 1
         self._logarithms = vector(0, 0, [1, 1], 0) == 1
 
+    def of_output(self, y: Array) -> Likelihood:
+        """For another output in the same rows."""
+        return Likelihood(self.u.T, y, self.age, self.seen, ~self._restless)
+
     def solved(self, guess: Guess) -> Fit:
         """`guess` with its best linear parameters."""
         values = guess.values.copy()

@@ -13,11 +13,14 @@ import numpy as np
 
 from ...checks import Array
 from ...linalg import arma, transfer
-from ...linalg.transfer import DELAY, GAIN, LEAD, MOST_POLES
+from ...linalg.transfer import DELAY, GAIN, LEAD, LEAK, MOST_POLES
 from .likelihood import LEAST_DELAY, Fit, Guess, Likelihood, pairs_of
 
 _NOISE_ORDERS = (0, 0), (1, 1), (2, 2), (4, 2), (8, 2)
 _MOST_PASSES = 6
+_ENDLESS = 10  # A lag may be an integrator if the records last fewer time constants than this.
+_CANCELLED = 0.25  # The distance from a zero to a pole, as a share of the zero.
+_CLEAR = 5  # The charges for a parameter by which a response must pay, after so many tries.
 _HIGHEST = 0.9 * math.pi  # Of a resonance, in radians a sample.
 #: The tolerance on the cost and the most rounds, to judge a change and to settle a model.
 _ROUGH, _FINE = (0.5, 10), (0.02, 40)
@@ -27,25 +30,26 @@ Way = tuple[Array, float, bool]
 
 
 class Search:
-    """`order` fixes the number of poles. `resonances` are poles worth a try, in the s-plane."""
+    """`resonances` are poles worth a try, in the s-plane."""
 
     def __init__(
         self,
         likelihood: Likelihood,
-        order: int | None,
         feedthrough: bool,
         resonances: Array,
         tick: Callable[[], object],
     ) -> None:
-        self._likelihood, self._order, self._feedthrough = likelihood, order, feedthrough
+        self._likelihood, self._feedthrough = likelihood, feedthrough
         self._resonances, self._tick = resonances, tick
         self._longest = longest = max(float(likelihood.age.max()), 4.0)
         self._rates = -1 / np.geomspace(0.5, longest, round(math.log(2 * longest)))
         self._charge = math.log(max(likelihood.rows, 20))
 
-    def best(self, delays: Array) -> Fit:
-        """The best model, given about the first lag at which each input acts."""
-        self._fit = self._first(delays)
+    def best(self, delays: Array) -> tuple[Fit, bool]:
+        """The best model, given about the first lag at which each input acts; and whether the log
+        shows any response. If not, no structure can be told from another, and the first is kept.
+        """
+        self._fit = first = self._first(delays)
         self._vary_noise((-1,))
         inputs = range(len(delays))
         steps: list[Callable[[], None]] = [functools.partial(self._vary_pair, j) for j in inputs]
@@ -58,20 +62,36 @@ class Search:
                 step()
         for j in inputs:
             poles, delay, zero = self._pair(j)
-            if len(poles) and poles[0].imag == 0:
+            if len(poles) and poles[0].imag == 0 and abs(poles[0]) * self._longest < _ENDLESS:
                 self._try(j, [(np.r_[0, poles[1:]], delay, zero)])
         for j in inputs:
             self._borrow(j)
-        return self._likelihood.optimum(self._fit, *_FINE)
+        fit = self._likelihood.optimum(self._fit, *_FINE)
+        return (fit, True) if self._beats_noise(fit) else (first, False)
+
+    def _beats_noise(self, fit: Fit) -> bool:
+        """Whether `fit` is clearly better than no response at all.
+
+        Feedback without excitation only colours the noise, which the noise model can do too.
+        """
+        alone, nothing = fit.with_noise(fit.noise), transfer.made(np.empty(0), 0.0)
+        nothing[GAIN] = 0.0
+        for j in range(len(fit.pairs)):
+            alone = alone.with_pair(j, nothing)
+        alone = Guess(alone.values, alone.free & ~self._likelihood.linear)
+        self._fit = self._likelihood.optimum(alone, *_ROUGH)
+        self._vary_noise((1,))
+        # Idle inputs are not held against the others.
+        idle = (len(fit.pairs) - 1) * self._charge
+        return self._score(self._fit) + idle - self._score(fit) > _CLEAR * self._charge
 
     def _first(self, delays: Array) -> Fit:
         size = len(delays) * transfer.SIZE + arma.SIZE
         guess = Guess(np.full(size, np.nan), np.zeros(size, bool))
         guess = guess.with_noise(_resized(guess.noise, 1))
-        others = -2.0 / np.arange(1, self._order or 1)
 
         def lagged(guess: Guess, j: int, rate: float) -> Guess:
-            return guess.with_pair(j, transfer.made(np.r_[rate, others], delays[j] - 0.5))
+            return guess.with_pair(j, transfer.made(np.array([rate]), delays[j] - 0.5))
 
         for j in range(len(delays)):
             guess = lagged(guess, j, np.median(self._rates))
@@ -143,7 +163,6 @@ class Search:
         direct = len(poles) == zero
         return (
             zero <= len(poles) <= MOST_POLES
-            and self._order in (None, len(poles))
             and (delay >= LEAST_DELAY if delay else self._feedthrough or not direct)
             and (len(poles) > 0 or not delay)
         )
@@ -171,26 +190,32 @@ class Search:
         sizes = [part.std() for part in self._likelihood.parts(self._fit)]
         if (strongest := int(np.argmax(sizes))) != j:
             guess = self._fit.with_pair(j, self._fit.pairs[strongest], shaped=False)
-            self._consider(guess)
+            self._consider(guess, slack=self._charge / 2)
 
-    def _consider(self, guess: Guess, moved: Array | None = None) -> bool:
+    def _consider(
+        self, guess: Guess, moved: Array | None = None, slack: float = -_ROUGH[0]
+    ) -> bool:
+        """Fit `guess`, and keep it if its score is below the present one plus the `slack`."""
         self._tick()
-        goal = self._score(self._fit) - self._penalty(guess)
-        fit = self._likelihood.optimum(guess, *_ROUGH, moved, goal)
-        if better := fit.cost < goal - _ROUGH[0] and all(map(self._resolved, fit.pairs)):
-            self._fit = self._likelihood.optimum(fit, *_ROUGH)
+        limit = self._score(self._fit) + slack
+        fit = self._likelihood.optimum(guess, *_ROUGH, moved, limit - self._penalty(guess))
+        if better := self._score(fit) < limit:
+            self._fit = min(self._likelihood.optimum(fit, *_ROUGH), fit, key=self._score)
         return better
 
-    def _resolved(self, row: Array) -> bool:
-        """Whether the log is sampled fast enough for the poles, and long enough to show a ramp."""
-        hidden = transfer.integrates(row) and abs(row[LEAD]) > self._longest / 4 * abs(row[GAIN])
-        return not (hidden or (transfer.poles(row).imag > _HIGHEST).any())
+    def _doubt(self, row: Array) -> float:
+        """The further charges for a transfer function that is likely to be an artefact."""
+        poles, lead = transfer.poles(row), row[LEAD] / (row[GAIN] or np.nan)
+        if (poles.imag > _HIGHEST).any() or (row[LEAK] == 0 and abs(lead) > self._longest / 4):
+            return math.inf  # The log is too coarse for the resonance, or too short for the ramp.
+        # A lag that a zero all but cancels is there for its free response, to imitate a drift.
+        return _CLEAR * bool((np.abs(1 + lead * poles) < _CANCELLED).any())
 
     def _likeliest(self, guesses: list[Guess]) -> Guess:
-        return min(map(self._likelihood.solved, guesses), key=self._score)
+        return min(map(self._likelihood.solved, guesses), key=lambda f: f.cost + self._penalty(f))
 
     def _score(self, fit: Fit) -> float:
-        return fit.cost + self._penalty(fit)
+        return fit.cost + self._penalty(fit) + self._charge * sum(map(self._doubt, fit.pairs))
 
     def _penalty(self, guess: Guess) -> float:
         count, rows = int(guess.free.sum()), self._likelihood.rows

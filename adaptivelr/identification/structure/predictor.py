@@ -17,9 +17,9 @@ _ROWS_PER_COLUMN = 4
 #: The predictor has so many times the lags that predict best. Its tail is then negligible,
 #: as the subspace method assumes.
 _SURPLUS = 4
-#: The share of the likeliest prior's precision that is applied. Cutting the order removes noise
-#: too, but not the bias of a prior.
-_TEMPER = 0.03
+#: The share of the likeliest prior's precision that is applied, to the outputs' lags and to the
+#: inputs'. Cutting the order removes noise too, but not the bias of a prior.
+_TEMPER = 0.003, 0.1
 _FAINT_MOVE = 0.01  # In standard deviations of the input.
 
 
@@ -30,15 +30,19 @@ def long_subspace(records: Records, feedthrough: bool) -> Subspace:
     )
 
 
+def longest_lags(records: Records) -> int:
+    """The most lags of every signal that are worth their cost, and that the rows can support."""
+    width = records.y.shape[1] + records.u.shape[1]
+    return min(MOST_LAGS, _MOST_COLUMNS // width, records.reach(_ROWS_PER_COLUMN * width))
+
+
 def long_regression(records: Records, order: int) -> tuple[Regression, int]:
     """The scatter of as many lags as the predictor needs, and the lags that predict best.
 
     The lags are at least enough for `order` states.
     """
-    n, width = records.y.shape[1], records.y.shape[1] + records.u.shape[1]
-    least = order // n + 2 if order else 1
-    most = min(MOST_LAGS, _MOST_COLUMNS // width, records.reach(_ROWS_PER_COLUMN * width))
-    span = range(max(most, least) + 1)
+    least = order // records.y.shape[1] + 2 if order else 1
+    span = range(max(longest_lags(records), least) + 1)
     regression = Regression(records, span, span)
     best = best_lags(regression)
     if (needed := max(_SURPLUS * best, least)) < regression.lags:
@@ -57,7 +61,7 @@ def long_predictor(regression: Regression, feedthrough: bool) -> Predictor:
     columns = np.r_[regression.y(lags), regression.u(lags), regression.u([0]), regression.y([0])]
     factor, u_lags = regression.factor(columns), range(1 - feedthrough, regression.lags + 1)
     prior, split = Prior.of(regression, regression.lags, u_lags), regression.lags * n
-    posterior = prior.at(prior.tuned().variances / _TEMPER)
+    posterior = prior.at(prior.tuned().variances / np.repeat(_TEMPER, [split, m * len(u_lags)]))
     d, used = len(posterior.theta), posterior.determined.sum()
     # A predictor has u[k] last, and the prior has it before the inputs' past.
     order = np.r_[:split, np.roll(np.arange(split, d), -m * feedthrough)]

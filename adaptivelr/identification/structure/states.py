@@ -80,9 +80,12 @@ class _FreeRun:
             ready = span.start + np.flatnonzero(records.complete_before[span] >= lags)[:1]
             if len(ready) and room > 0:
                 rows = slice(int(ready[0]), min(span.stop, int(ready[0]) + max(room, 10 * n)))
-                past = np.hstack(next(gather(terms, ready)))[0] - predictor.means[:d]
-                u, y = records.u[rows] - predictor.means[d:-n], records.y[rows]
-                self._stretches.append((past @ subspace.to_state, u, y))
+                u, y, means = records.u[rows], records.y[rows], predictor.means
+                if records.own_offsets:  # Any level will do, since the errors lose their means.
+                    level = np.nanmean(y, axis=0), u.mean(axis=0)
+                    means = np.r_[np.tile(level[0], lags), np.tile(level[1], lags + 1), level[0]]
+                past = np.hstack(next(gather(terms, ready)))[0] - means[:d]
+                self._stretches.append((past @ subspace.to_state, u - means[d:-n], y - means[-n:]))
                 room -= len(y)
         self._y = np.vstack([y for *_, y in self._stretches])
         self._known = ~incomplete(self._y)

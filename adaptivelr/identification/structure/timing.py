@@ -25,7 +25,13 @@ _MOST_COLUMNS = 1200
 #: in each direction in which inputs can move outputs.
 _CLEAR = math.log(1.25)
 _LIKELY = 4.0  # Evidence of feedback, as a multiple of what chance gives.
-_HELD = 0.5  # An input is held if it repeats its last value in this share of the rows.
+_HELD = 0.5  # An input is held if it stays put after this share of its moves.
+_LEAST_LAGS = 8  # Of a controller's law.
+_FEWER = 4.0  # The ratio of what further lags add to two accounts, if one needs far fewer.
+#: A loop's gain over one sample is positive if it exceeds this, and so many standard errors.
+_POSITIVE, _SURE = 0.3, 4.0
+#: So many samples after a step, a controller keeps between these multiples of its first move.
+_KEPT_FOR, _KEPT, _MOST_KEPT = 10, 0.6, 5.0
 _SIMPLER = 0.8  # A model with this share of another's states is clearly the simpler.
 
 
@@ -75,19 +81,25 @@ def timing(records: Records, lags: int) -> Timing:
     gains -= gains[0] + counts * m * n * math.log(rows) / rows
     lead, enough = int(gains.argmax()) - 1, _CLEAR * min(n, m)
     within, clear = bool(gains[1] > 0), bool(gains[1] > enough)
-    held = bool((np.mean(records.u[1:] == records.u[:-1], axis=0) > _HELD).any())
+    held = _is_held(records.u)
 
-    if gains.max() - max(gains[:2]) > enough:
+    # It takes stronger evidence of feedback to explain away a stronger effect.
+    feedback = _fed_back(regression, now, 0, held) > (math.log(rows) if clear else _LIKELY)
+    leads = bool(gains.max() - max(gains[:2]) > enough)
+    if within and (feedback or not held) and _like_a_controller(records, lags, plainly=leads):
+        return Timing(feedback=True)
+    if leads:
         evidence = _fed_back(regression, now, lead, held)
         if evidence > math.log(rows) or _held_by_feedback(records, lead):
             return Timing(feedback=True)
         return Timing(False, within, clear, lead)
-    # It takes stronger evidence of feedback to explain away a stronger effect.
-    if _fed_back(regression, now, 0, held) > (math.log(rows) if clear else _LIKELY):
-        return Timing(feedback=True)
-    if within and not held and _like_a_controller(regression, now):
-        return Timing(feedback=True)
-    return Timing(False, within, clear)
+    return Timing(feedback, within, clear)
+
+
+def _is_held(u: Array) -> bool:
+    """Whether an input mostly stays where a move has put it. One that rests at a stop does not."""
+    moves = np.abs(np.diff(u, axis=0)) > 0
+    return bool((np.sum(moves[:-1] & ~moves[1:], axis=0) > _HELD * moves.sum(axis=0)).any())
 
 
 def _fed_back(regression: Regression, now: int, lead: int, held: bool) -> float:
@@ -108,28 +120,49 @@ def _fed_back(regression: Regression, now: int, lead: int, held: bool) -> float:
     return (_least_bic(inputs, m, counts, rows)[0] - with_state) / (n * m) + math.log(rows)
 
 
-def _like_a_controller(regression: Regression, now: int) -> bool:
-    """Whether the relation within the sample could be that of a P or PI controller.
+def _like_a_controller(records: Records, lags: int, plainly: bool) -> bool:
+    """Whether the relation within the sample reads as a controller's, from y[k] to u[k].
 
-    With little dither, Granger's test has nothing to go on. But such an input is not white, and
-    the outputs and one lag of both tell all there is to tell of it. The sign is that of negative
-    feedback, too: it opposes the response one sample later.
+    Granger's test cannot say: with little dither it has nothing to go on, and a plant under slow
+    feedback may have feedthrough too. But a controller's feedback is negative, its output is not
+    white, and after a step in y it keeps its first move. If it keeps only a little, as with
+    derivative action, or goes much further, it may be the inverse of a plant. It is that if the
+    inputs follow from far fewer lags without y[k]. To be `plainly` one, it needs few lags itself.
     """
-    m, n, rows = regression.m, regression.n, len(regression.rows)
-    earlier = range(now + 1, regression.lags + 1)
-    counts = np.arange(len(earlier) + 1)
-    own = regression.factor(np.r_[regression.u(earlier), regression.u([now])])
-    law = regression.factor(
-        np.r_[regression.y([now]), regression.both(earlier), regression.u([now])]
-    )
-    if _least_bic(own, m, m * counts, rows)[1] == 0:
+    n, m = records.y.shape[1], records.u.shape[1]
+    lags = min(max(lags, _LEAST_LAGS), records.reach(4 * (n + m)))
+    regression, earlier = Regression(records, range(lags + 1), range(lags + 1)), range(1, lags + 1)
+    now, d = np.r_[regression.y([0]), regression.u([0])], lags * (n + m)
+    factor = regression.factor(np.r_[regression.both(earlier), now])
+    inverse = np.linalg.inv(factor[:-m, :-m])
+    law, moved = inverse @ factor[:-m, -m:], factor[d:-m, -m:]
+    first, past = law[d:], law[:d].reshape(lags, n + m, m)
+
+    last_inputs = inverse[n : n + m, :d]
+    loop = np.trace(last_inputs @ factor[:d, d:-m] @ first)
+    error = np.linalg.norm(moved @ last_inputs) / math.sqrt(len(regression.rows))
+    if loop > max(_SURE * error, _POSITIVE):
         return False
-    if _least_bic(law, m, n + (n + m) * counts, rows)[1] > 1:
+    pushes, steps = np.cumsum([first, *past[:, :n]], axis=0), [first]
+    for k in range(1, _KEPT_FOR + 1):
+        steps.append(pushes[min(k, lags)] + sum(map(np.matmul, steps[::-1], past[:, n:])))
+    # In units of the innovations, so that no signal counts for more than it tells.
+    start, end = (factor[d:-m, d:-m] @ steps[k] @ np.linalg.inv(factor[-m:, -m:]) for k in (0, -1))
+    kept = np.vdot(start, end) / np.vdot(start, start)
+    counts, rows = np.arange(lags + 1), len(regression.rows)
+    white = not _least_bic(factor[:, np.r_[:d, -m:0]], m, (n + m) * counts, rows)[1]
+    if white or kept < 0:
         return False
-    past = regression.both(earlier)
-    factor, d = regression.factor(np.r_[past, regression.u([now]), regression.y([now])]), len(past)
-    response = np.linalg.solve(factor[:d, :d], factor[:d, -n:])[n : n + m]
-    return bool(np.sum(factor[d:-n, d:-n] @ response * factor[d:-n, -n:]) < 0)
+    without = _tail(factor[:, np.r_[:d, -m:0]], m, (n + m) * counts, rows)
+    with_now = _tail(factor[:, np.r_[d : d + n, :d, -m:0]], m, n + (n + m) * counts, rows)
+    plain, chance = bool(_KEPT < kept < _MOST_KEPT), n * m * math.log(rows)
+    return plain and with_now < chance if plainly else plain or with_now < _FEWER * without + chance
+
+
+def _tail(root: Array, targets: int, counts: Array, rows: int) -> float:
+    """What the lags beyond a PID controller's two take off Akaike's criterion."""
+    costs = rows * log_volumes(triangle(root), targets, counts) + 2 * targets * counts
+    return float(costs[:3].min() - costs.min())
 
 
 def _held_by_feedback(records: Records, lead: int) -> bool:
