@@ -78,12 +78,12 @@ def recorded(controller: Any, trial: Trial) -> tuple[float, float, Array, Array]
 
 
 def c_seconds(library: ctypes.CDLL, y: Array, r: Array, m: int) -> float:
-    """The time of a step, in the quickest of five replays."""
+    """The processor time of a step, in the quickest of five replays."""
     u, seconds = np.empty((len(y), m)), []
     for _ in range(5):
-        start = time.perf_counter()
+        start = time.process_time()
         library.replay(*y.shape, m, y.ctypes, r.ctypes, u.ctypes)
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.process_time() - start)
     return min(seconds) / len(y)
 
 
@@ -192,7 +192,7 @@ def main(argv: Sequence[str] | None = None) -> pd.DataFrame:
     parser.add_argument("--data", type=Path, default=os.environ.get("ADAPTIVELR_DATA", "data"))
     parser.add_argument("--plants", nargs="*", metavar="NAME", help="by default, all")
     parser.add_argument("--plates", nargs="*", default=["200x8"] * 3, help="SENSORSxHEATERS")
-    parser.add_argument("--seed", type=int, default=10)
+    parser.add_argument("--seed", type=int, default=20)
     parser.add_argument("--steps", type=int, default=3000)
     options = parser.parse_args(argv)
     if COMPILER is None:

@@ -27,6 +27,9 @@ NAMES = "peak sensitivity", "gain margin", "phase margin", "delay margin"
 _NO_MARGINS = np.inf, 1.0, 0.0, 0.0
 #: So many models are drawn for the intervals, and so many left out at each end, which gives 95 %.
 _DRAWS, _TAIL = 119, 2
+#: The draws know the model's variance but not its bias, from too few lags or too low a rank. With
+#: their spread alone, the interval of the peak missed that of one published plant in six.
+_WIDENING = 2.0
 #: So many frequencies are evenly spaced: on a log scale below the knee, on a linear one above it.
 _POINTS, _KNEE = 300, 0.3
 
@@ -97,6 +100,8 @@ def report(law: System, now: Snapshot) -> Report:
     drawn = [loop.figures(model, downward=nominal[0][1] < 1) for model in _draws(now.fitted)]
     drawn = drawn or [nominal] * _DRAWS
     figures, sensitivity = map(_interval, nominal, zip(*drawn, strict=True))
+    # An interval stays on its side of a gain of 1, where there is no margin.
+    figures[1] = figures[1].clip(*((0, 1) if figures[1, 0] < 1 else (1, np.inf)))
     return Report(figures, loop.frequencies, sensitivity)
 
 
@@ -123,8 +128,9 @@ def _interval(value: Array, drawn: tuple[Array, ...]) -> Array:
     """
     low, middle, high = np.sort(drawn, axis=0)[np.array([_TAIL, len(drawn) // 2, -1 - _TAIL])]
     with np.errstate(all="ignore"):
-        shift = np.where((value / middle > 0) & (value / middle < np.inf), value / middle, 1.0)
-    ends = np.array([value, low, high, shift * low, shift * high])
+        ratios = np.array([low / value, high / value, low / middle, high / middle])
+        wider = value * ratios**_WIDENING
+        ends = np.vstack([[value, low, high], np.where(np.isfinite(np.log(wider)), wider, value)])
     return np.column_stack([value, ends.min(axis=0), ends.max(axis=0)])
 
 
