@@ -13,7 +13,7 @@ from ... import checks
 from ...checks import Array
 from ...models.arx import ARXModel
 from ...models.base import Model
-from ...models.responses import dead_time, step_response
+from ...models.responses import dead_times, step_response
 from ...rank import Rank
 from ..streaming.estimate import ARXEstimate
 from ..streaming.identifier import ARXIdentifier, _as_rows
@@ -104,7 +104,8 @@ class ModelRefiner:
         """The relative error of a fitted `model`'s response to each input; 0.2 for any other."""
         if not (isinstance(model, Model) and model._identified and model.noise_cov is not None):
             return _USUAL_ERROR
-        channels = dead_time(model) + _STEPS, range(model.ninputs), range(model.noutputs)
+        steps = int(dead_times(model).max()) + _STEPS
+        channels = steps, range(model.ninputs), range(model.noutputs)
         noise = np.sqrt(model.noise_cov.diagonal())[:, None]
         with np.errstate(all="ignore"):
             own, *drawn = (
