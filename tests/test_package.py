@@ -75,6 +75,7 @@ def test_what_a_release_pickled_still_loads(version):
         models += [found["statespace"], found["identifier"].model, found["validation"].model]
         assert found["validation"].fits.min(axis=None) > 90
     for model in models:
+        assert model.gains().value.item() == pytest.approx(2, abs=0.1)
         for each in model, *model.draw(2, 0):
             assert each.to_statespace().dcgain() == pytest.approx(2, abs=0.1)
 

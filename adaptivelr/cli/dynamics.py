@@ -52,7 +52,7 @@ def dynamics(model: Model) -> Dynamics:
         early[:, j], late[:, j] = (
             np.where(like_a_lag, _reached(shares, share), np.nan) for share in (_EARLY, _LATE)
         )
-    dead = (1.5 * early - 0.5 * late).clip(0)
+    dead = (1.5 * early - 0.5 * late).clip(0).round(2)
     if (ramps & ~vague).any():
         notes.append(
             "an output that integrates does not settle within this log, so it has no gain or time "

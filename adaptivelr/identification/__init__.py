@@ -1,5 +1,5 @@
 """From records to a model.
 
 `structure` makes the choices that all methods share. `streaming` learns an ARX model row by row.
-`arx` and `subspace` fit whole logs, and `excitation` and `cautions` say what is amiss.
+`arx`, `subspace` and `process` fit whole logs, and `excitation` and `cautions` say what is amiss.
 """

@@ -47,8 +47,7 @@ class Process:
         white = rng.standard_normal(self.roots.shape[::2])
         errors = np.einsum("ijk,ik->ij", self.roots, white).reshape(self.pairs.shape)
         pairs, gains = self.pairs + errors, self.pairs[..., GAIN]
-        clear = self.limits.min(axis=-1) * gains > 0
-        clear &= self.limits.max(axis=-1) * gains > 0
+        clear = (np.sign(self.limits) * np.sign(gains)[..., None] > 0).all(axis=-1)
         shares = np.where(clear, errors[..., GAIN] / np.where(clear, gains, 1.0), 0.0).clip(-5, 5)
         pairs[..., LEAD] -= shares * self.pairs[..., LEAD]
         pairs[..., GAIN] -= shares * gains

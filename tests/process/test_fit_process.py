@@ -1,5 +1,6 @@
 import pickle
 import re
+from pathlib import Path
 
 import control
 import numpy as np
@@ -81,6 +82,12 @@ def test_it_serves_as_a_state_space_model(model, tmp_path):
     assert plot_step(model, draws=5).axes[0].collections and plot_bode(model, draws=5).axes
 
 
+def test_a_file_of_the_first_version_opens():
+    model = StateSpaceModel.load(Path(__file__).parents[1] / "data" / "process_v1.npz")
+    wanted = {"gain": 2, "dead time": 3.25, "lag 1": 20, "lag 2": 4}
+    assert found(model).value.to_dict() == pytest.approx(wanted, rel=0.02)
+
+
 def test_each_pair_has_its_own_dead_time_and_an_idle_pair_no_gain():
     u = held(900, 6, 2)
     first = response([1], [8, 1], 2, u[:, 0]) + response([-2], [5, 1], 30, u[:, 1])
@@ -109,6 +116,17 @@ def test_one_step_from_a_short_rest_is_enough():
     y = 20 + response([0.5], [25, 1], 6, u - 30) + noise(150, 0.05)
     wanted = {"gain": 0.5, "dead time": 6, "lag 1": 25}
     assert found(fit_process(u, y)).value.to_dict() == pytest.approx(wanted, rel=0.05)
+
+
+def test_short_records_that_only_seem_to_start_at_rest():
+    y = response([2], [10, 1], 2, U[:400]) + noise(400, 0.05)
+    low, high = fit_process([*U[:400].reshape(16, 25)], [*y.reshape(16, 25)]).gains().iloc[0, 1:]
+    assert 1.85 < low < 2 < high < 2.15
+
+
+def test_an_output_that_is_read_now_and_then():
+    model = fit_process(U, np.where(np.arange(800) % 5, np.nan, Y))
+    assert model.gains().value.item() == pytest.approx(2, rel=0.01)
 
 
 def test_a_given_order_is_kept():
@@ -140,7 +158,7 @@ def test_the_noise_filter_gives_the_exact_likelihood_despite_holes():
     [
         ({"order": 5}, "order must"),
         ({"feedthrough": "yes"}, "feedthrough must"),
-        ({"u": held(800, 1, 13)}, "at most 12 inputs and 100 pairs.*got 13 inputs"),
+        ({"u": held(800, 1, 13)}, "at most 8 inputs and 48 pairs.*got 13 inputs"),
         ({"u": held(800, 1, 6), "y": held(800, 1, 20)}, "120 pairs; pick fewer"),
         ({"u": U[:12], "y": Y[:12]}, "at least 16 values of each output.*got 12"),
     ],

@@ -151,7 +151,7 @@ def fit_arx(
             table = table if thinned[0] is model else None
             model, caution = thinned
             cautions.append(caution)
-        elif not found.lead and (edge := [*at_the_edge(table, choices)]):
+        elif not found.lead and (edge := [*at_the_edge(table, choices, samples)]):
             bent = np.array(model.outputs)[linearity.nonlinear(records, later + model.nk)]
             cautions += [linearity.advice([*bent])] if len(bent) else edge
     if table is not None:

@@ -63,7 +63,8 @@ class Search:
         for j in inputs:
             poles, delay, zero = self._pair(j)
             if len(poles) and poles[0].imag == 0 and abs(poles[0]) * self._longest < _ENDLESS:
-                self._try(j, [(np.r_[0, poles[1:]], delay, zero)])
+                ways = np.r_[0, poles[1:]], np.r_[0, poles[1 : -2 if poles[-1].imag else -1]]
+                self._try(j, [(way, delay, zero) for way in ways])
         for j in inputs:
             self._borrow(j)
         fit = self._likelihood.optimum(self._fit, *_FINE)
@@ -208,8 +209,9 @@ class Search:
         poles, lead = transfer.poles(row), row[LEAD] / (row[GAIN] or np.nan)
         if (poles.imag > _HIGHEST).any() or (row[LEAK] == 0 and abs(lead) > self._longest / 4):
             return math.inf  # The log is too coarse for the resonance, or too short for the ramp.
-        # A lag that a zero all but cancels is there for its free response, to imitate a drift.
-        return _CLEAR * bool((np.abs(1 + lead * poles) < _CANCELLED).any())
+        # A very slow zero, or one that all but cancels a lag, is apt to imitate a drifting load.
+        cancels = (np.abs(1 + lead * poles) < _CANCELLED).any()
+        return _CLEAR * bool(cancels or abs(lead) * _ENDLESS > self._longest / 2)
 
     def _likeliest(self, guesses: list[Guess]) -> Guess:
         return min(map(self._likelihood.solved, guesses), key=lambda f: f.cost + self._penalty(f))
