@@ -23,6 +23,8 @@ _DOUBLING_TIME, _WIDEST = 40, 1e4
 _FAST, _SLOW = 2.0, 0.5
 #: See `Excitation.suit`.
 _LASTING = 0.1
+#: The fast one counts in start-ups, but in no more samples than this.
+_LONGEST_UNIT = 200
 #: The most samples for which it stays full while the plant does not answer.
 _LONGEST_FULL = 2000
 
@@ -125,7 +127,7 @@ class Excitation(Remembers):
             return float((1.0 + (self.energy if self.by_energy else age)) ** -self._decay)
         if not settling:
             return float((1.0 + age) ** -_SLOW)
-        fading = (1.0 + age) ** -_FAST
+        fading = (1.0 + age * max(self.startup / _LONGEST_UNIT, 1.0)) ** -_FAST
         return fading if fading > self.wanted else self.wanted
 
     def draw(self, step: int, level: float, limits: Limits) -> Array:
