@@ -204,7 +204,7 @@ class Core(Remembers):
             return self._refuse(str(error))
         self.log.begins("rejected", False)
         share = min(self.observer.noise_share(model), 1.0)
-        self.excitation.suit(share * law.costs.noise, law.costs.dither, estimate)
+        self.excitation.suit(share * law.costs.reached, law.costs.dither, estimate)
         if adaptive:
             supervisor.renew(law, self.change.proved)
             self._wire()

@@ -93,6 +93,7 @@ class Problem:
             own = self.A[: counts[0] * r, : counts[0] * r]  # The other poles are at the origin.
             self.discount = float(self.discount / np.abs(np.linalg.eigvals(own)).max() ** 2)
         self.caution = blueprint.surprise * model.move_cov[:m, :m]
+        self._gain_error = blueprint.surprise * model.gain_cov[:m, :m]
         self.leverage = np.zeros((lags * r + m,) * 2)
         if model.information.size:
             self.leverage = blueprint.surprise * leverage(model, m, self.delay, lags)
@@ -150,15 +151,14 @@ class Problem:
         It is a mean over the directions in which the inputs act. An unstable plant's growth is
         divided out.
         """
-        return self._cost(self._pulses, Q)
+        return self._cost(self._grams[0], Q)
 
     def _step_cost(self, Q: Array) -> float:
         """The same for a sample of the response to a step, in the mean over its start."""
-        return self._cost(self._pulses.cumsum(axis=1), Q) / self._pulses.shape[1]
+        return self._cost(self._grams[1], Q)
 
-    def _cost(self, response: Array, Q: Array) -> float:
-        (r, _, m), flat = response.shape, response.reshape(self.rank, -1)
-        return float(np.vdot(flat @ flat.T, self.weighted(Q) @ self.C[:, :r])) / min(r, m)
+    def _cost(self, gram: Array, Q: Array) -> float:
+        return float(np.vdot(gram, self.weighted(Q) @ self.C[:, : self.rank]))
 
     def input_costs(self, Q: Array, R: Array, moves: Array) -> tuple[Array, Array]:
         """The matrices `R` and `moves`, the latter with the `caution` under the weight `Q`."""
@@ -192,8 +192,8 @@ class Problem:
         return np.vstack([project, (self.K - self.K @ self.C[:, :r] @ project)[: k - r]])
 
     @cached_property
-    def _pulses(self) -> Array:
-        """The first block of x, by sample and by input, after a pulse of one `input_scale`."""
+    def _grams(self) -> tuple[Array, Array]:
+        """The Gram matrices of the first block of x, after a pulse and after a step."""
         r, m = self.rank, len(self.input_scale)
         power, states = self.A, self.B * self.input_scale
         while states.shape[1] < m * max(32, 2 * len(self.A) // r):
@@ -203,12 +203,13 @@ class Problem:
         samples = response.shape[1] // m
         growth = max(fourth / third if third else 1.0, 1.0) ** (2 / samples)
         response /= growth ** np.arange(samples).repeat(m)
-        return response.reshape(r, samples, m)
+        step = response.reshape(r, samples, m).cumsum(axis=1).reshape(r, -1)
+        return response @ response.T / min(r, m), step @ step.T / (samples * min(r, m))
 
     @cached_property
     def _idle(self) -> tuple[Array, Array]:
         """The scaled input's principal directions, and for each a number from 1, if idle, to 0."""
-        r, scale, energy = self.rank, self.input_scale, self.energy(self.output_scale**-2)
+        r, scale, energy = self.rank, self.input_scale, np.trace(self._grams[0])
         gain = np.linalg.solve(np.eye(len(self.A)) / self.discount - self.A, self.B * scale)[:r]
         directions = np.linalg.svd(gain)[2]
         size = np.square(directions @ gain.T).sum(axis=1) / (self._price * energy)

@@ -3,11 +3,14 @@
 The state is ``s = [x, u[k-1]]`` and the input is the move v, so that ``s⁺ = F s + G v + [w, 0]``.
 With e the tracking error, and a bar for the discounted mean of what is to come, the cost is
 
-    Σ discountᵏ (eᵀ Q e + (u - ū)ᵀ R (u - ū) + vᵀ S v + uᵀ Π u + J (s - s̄)ᵀ L (s - s̄)).
+    Σ discountᵏ (eᵀ Q e + (u - ū)ᵀ R (u - ū) + vᵀ S v + uᵀ Π u + J ((s - s̄)ᵀ L (s - s̄) + vᵀ E v)).
 
-Π is `Problem.idle_price`, L is `Problem.leverage`, and J is what the noise costs without the last
-term. Apart from Π, a steady state that meets the reference costs nothing, so the loop finds one
-wherever there is one, and no static gain is inverted.
+Π is `Problem.idle_price`, and the last term is the expected cost of the model's error. J is what
+the noise costs without it, L is `Problem.leverage`, and E is from the variance of the static gain.
+A model that has no leverage has only its `Problem.caution` added to S.
+
+Apart from Π, a steady state that meets the reference costs nothing, so the loop finds one wherever
+there is one, and no static gain is inverted.
 """
 
 from typing import NamedTuple
@@ -20,6 +23,10 @@ from .problem import Problem
 from .riccati import solve_riccati
 
 Array = checks.Array
+
+#: The error that a move causes through the static gain lasts until the load estimate takes it up.
+#: It counts for so many samples.
+_LASTING = 4.0
 
 
 class Target(NamedTuple):
@@ -37,13 +44,14 @@ class Target(NamedTuple):
 class Costs(NamedTuple):
     """A law's weights, and its forecast of what a sample costs under them.
 
-    `noise` is the cost that the noise causes, and `dither` what a dither of one
-    `Problem.input_scale` adds.
+    `noise` is the cost that the noise causes, and `reached` its part in the directions that the
+    model predicts. `dither` is what a dither of one `Problem.input_scale` adds.
     """
 
     Q: Array
     moves: Array
     noise: float
+    reached: float
     dither: float
 
     def of_dither(self, level: float) -> float:
@@ -53,15 +61,14 @@ class Costs(NamedTuple):
     @classmethod
     def of(cls, p: Problem, Q: Array, moves: Array, value: Array) -> "Costs":
         """For a law under which a state x costs ``x @ value @ x`` from now on."""
-        r, CQ, noise = p.rank, p.weighted(Q), p._noise_cost(Q)
+        r, weight, reached = p.rank, p.weighted(Q) @ p.C[:, : p.rank], 0.0
         shock = p._entry @ p._shocks if p._shocks.size else p._entry * np.sqrt(p.noise)
+        beside = p._noise_cost(Q) - _form(weight, shock[:r])
         for _ in range(p.delay):  # No input can answer within the dead time.
-            shock = p.A @ shock
-            noise += np.vdot(shock[:r], CQ @ p.C[:, :r] @ shock[:r])
-        noise += np.vdot(shock, value @ shock) - np.vdot(shock[:r], CQ @ p.C[:, :r] @ shock[:r])
-        pulse = p.B * p.input_scale
-        dither = np.vdot(pulse, value @ pulse) + 2 * moves.diagonal() @ p.input_scale**2
-        return cls(Q, moves, max(float(noise), 0.0), float(dither) / 3)
+            reached, shock = reached + _form(weight, shock[:r]), p.A @ shock
+        reached = max(reached + _form(value, shock), 0.0)
+        dither = _form(value, p.B * p.input_scale) + 2 * moves.diagonal() @ p.input_scale**2
+        return cls(Q, moves, reached + max(float(beside), 0.0), reached, float(dither) / 3)
 
     @classmethod
     def under(cls, p: Problem, closed: Array, Q: Array, moves: Array) -> "Costs":
@@ -98,7 +105,7 @@ class Optimum:
         units, CQ, size = np.append(np.ones(k), scale), p.weighted(Q), k + m
         F, G, (stage, centred) = np.eye(size), np.eye(size, m, -k), np.zeros((2, size, size))
         F[:k, :k], F[:k, k:], G[:k] = p.A, p.B * scale, p.B * scale
-        cautious = p.input_costs(Q, R, S)[1]
+        cautious = S if p.leverage.any() else p.input_costs(Q, R, S)[1]
         stage[:r, :r], stage[k:, k:], centred[k:, k:] = CQ @ p.C[:, :r], price, R
         stage, centred, moves = (_scaled(x, units) for x in (stage, centred, cautious))
 
@@ -108,7 +115,8 @@ class Optimum:
 
         W, self.costs = solve()
         if p.leverage.any():
-            centred += self.costs.noise * _scaled(p.leverage, units)
+            centred += self.costs.reached * _scaled(p.leverage, units)
+            moves += self.costs.reached * _LASTING * _scaled(p._gain_error, units)
             W, self.costs = solve()
         self.problem, self.G, self.H = p, G, moves + G.T @ W @ G
         self.steer = np.linalg.solve(self.H, G.T)
@@ -151,6 +159,11 @@ class Optimum:
         values, directions = np.linalg.eigh((cost + cost.T) / 2)
         rounding = 1e-12 * np.trace(self._stiffness) / rest
         return (np.eye(m) - self._slack) @ directions / np.sqrt(np.maximum(values, rounding))
+
+
+def _form(weight: Array, columns: Array) -> float:
+    """The sum of ``x @ weight @ x`` over the `columns`."""
+    return float(np.vdot(columns, weight @ columns))
 
 
 def _scaled(weight: Array, units: Array) -> Array:

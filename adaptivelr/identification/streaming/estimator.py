@@ -70,6 +70,14 @@ class Estimator:
         if full and built_in and plain.samples > 1:
             own_past = plain.n > 1 and layout.na > 0 and not posterior.is_idle
             cut = _Whole(prior.tuned(posterior, True).theta if own_past else posterior.theta, cut)
+        elif built_in and cut.rank and not full and not posterior.is_idle:
+            # The prior was tuned on all outputs alike, but the signal lies in a few directions. It
+            # has shrunk those, and was tuned on what that left.
+            wider = _PosteriorEvidence(
+                plain, prior.at(posterior.variances * (plain.n / cut.rank) ** 2)
+            )
+            if (again := self._cut(wider)).rank == cut.rank:
+                evidence, cut = wider, again
         # With given orders the standard errors claim no precision from the prior.
         return ARXEstimate(plain if as_given else evidence, cut, layout, evidence)
 
