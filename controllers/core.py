@@ -73,7 +73,7 @@ class Core(Remembers):
         self.observer = Observer(s.noutputs, s.u0, s.ndisturbances, memory)
         self.history = self.observer.history
         self.schedule, self.change, self.log = Schedule(), ChangeTest(s.noutputs), Log()
-        self.supervisor = books = Supervisor(s.noutputs, s.ninputs, s.fallback is not None)
+        self.supervisor = books = Supervisor(s.noutputs, s.ninputs, s.fallback is not None, s.probes)
         self.ledger, self.guard, self.target = books.ledger, books.guard, books.target
         self.excitation = Excitation(s.starting_dither(), s.dither is None, key, s.u0, s.limits)
         self.region, self.actuator = TrustRegion(s.u0), Actuator(s.u0)
@@ -318,8 +318,8 @@ class Core(Remembers):
         return self.target.cause(self.settings.limits.reached(inputs), barred)
 
     def _retreat(self, reason: str) -> None:
-        better, probed = self._spare_is_better(), self.settings.probes
-        self._follow(self.supervisor.retreat(reason, better, not self.adapt, probed))
+        better, alarmed = self._spare_is_better(), not self.change.proved
+        self._follow(self.supervisor.retreat(reason, better, alarmed, self.adapt))
 
     def _spare_is_better(self) -> bool:
         law, spare = self.law, self.supervisor.spare
@@ -345,7 +345,7 @@ class Core(Remembers):
             identifier = self.taught()
             identifier.new_record()
             identifier.discount(_AFTER_FAILURE)
-            self.schedule.restart()
+            self.schedule.restart(self.step)
             self.excitation.probe_anew(self.step)
         self._record(decision.kind, decision.reason)
 
@@ -383,8 +383,8 @@ class Core(Remembers):
             self._judge(references)
         standby = None
         if self.fallback is not None:
-            sound = self.guard.sound and self.law is before and history.count > 1
-            applied = last - actuator.dither if sound else None
+            sound = self.guard.sound and self.law is before and not self.change.suspects
+            applied = last - actuator.dither if sound and history.count > 1 else None
             seen, d = self.observer.seen, self.observer.forecast[0]
             in_charge = self.law is None and manual is None
             standby = self.fallback.step(seen, references[0], d, applied, in_charge)

@@ -64,8 +64,9 @@ class _Limit:
 class SelfTuningRegulator:
     """Identifies a low-rank ARX plant while it controls it. `step` is all that a rig needs.
 
-    With no model it first probes the plant with the dither around `u0`. From then on it learns
-    from every sample, and redesigns its law whenever the estimate has moved.
+    It takes over from a `fallback`, or starts from an `initial_model`, or else first probes the
+    plant with the dither around `u0`. From then on it learns from every sample, and redesigns its
+    law whenever the estimate has moved. `design` and the limits may be set while it runs.
 
     Parameters
     ----------
@@ -100,9 +101,11 @@ class SelfTuningRegulator:
         The relative standard error of the gain of each of that model's inputs. By default it is a
         fitted model's own, 0.2 for any other, and 0 without a dither. With 0 only the disturbance
         is learnt; with ``inf`` the plant is learnt from nothing.
-    fallback : callable or controller, optional
-        Or by ``fallback(y, reference)`` or ``fallback.step(y, reference)``, which returns u. It
-        takes over again if the law fails. A plant that is unstable needs one of these two.
+    fallback : PID, python-control system, callable or controller, optional
+        The controller that runs the plant today. It stays in charge until a law is ready, and is
+        back at once if that law costs clearly more. A system goes from ``r - y``, or ``[y, r]``, to
+        ``u - u0``. Anything else is called as ``fallback(y, reference)``, or has such a ``step``.
+        A plant that is unstable needs a fallback or an initial model.
     adapt : bool
         While False, nothing is learnt, the law stays as it is and there is no dither.
     dt : float, optional

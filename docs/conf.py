@@ -19,7 +19,6 @@ release = adaptivelr.__version__
 extensions = ["myst_parser", "sphinx.ext.autosummary", "sphinx.ext.napoleon", "sphinx_copybutton"]
 templates_path = ["_templates"]
 exclude_patterns = ["_templates"]
-suppress_warnings = ["toc.not_readable"]  # The navigation may name a page before it exists.
 
 myst_heading_anchors = 4
 

@@ -69,8 +69,7 @@ class Plan:
     y_min, y_max : (horizon, noutputs) arrays or None
         The limits on `y`, drawn in to allow for the dither and the forecast's uncertainty.
     saturated : bool
-        Whether the input limits keep the plan from its aim for good. The dither then decays more
-        slowly, since nothing else could show that the model is wrong.
+        Whether the input limits keep the plan from its aim for good.
     delay : int
         The model's dead time, in samples. The regulator fills it in.
 

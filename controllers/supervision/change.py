@@ -27,7 +27,7 @@ class Change(Enum):
         "plant changed",
         "the model no longer predicts; the law is warier, and the dither is back",
     )
-    OPERATING_POINT = "new operating point", "the model does not hold where the reference has led"
+    OPERATING_POINT = "new operating point", "the model does not hold where the loop now is"
 
 
 class ChangeTest(Remembers):
@@ -93,3 +93,8 @@ class ChangeTest(Remembers):
     def proved(self) -> bool:
         """Whether the model has predicted well for a while."""
         return self.quiet >= _PROOF
+
+    @property
+    def suspects(self) -> bool:
+        """Whether an alarm is building up. Behind a dead time, that shows before the cost does."""
+        return self.suspicion > _STEP or not self.proved

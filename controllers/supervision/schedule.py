@@ -46,10 +46,10 @@ class Schedule(Remembers):
         """Bring the next estimate nearer by this `share` of the wait."""
         self.news += share * self.enough
 
-    def restart(self) -> None:
-        """Take note that the data so far have been dropped."""
+    def restart(self, step: int) -> None:
+        """Take note that the data up to `step` have been dropped."""
         self.news, self.enough, self.rows, self.missing = 0.0, float(FIRST_BLOCK), 0, 1.0
-        self.passed = False
+        self.passed, self.excuse = False, step + _FIRST_EXCUSE
 
     def due(self, waiting: bool) -> bool:
         """Whether to make an estimate. One that is `waiting` for a verdict is put off a little."""

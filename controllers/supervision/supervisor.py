@@ -19,6 +19,9 @@ from .target import TargetWatch
 
 Array = checks.Array
 
+#: For so many samples after a failure, a cost far above the usual is put down to that failure.
+_RECOVERY = 200
+
 
 class Decision(NamedTuple):
     """An event, and whether the data so far are to be dropped."""
@@ -38,14 +41,17 @@ class Supervisor(Remembers):
     spare : Feedback or None
         The initial model's law, or else the last that worked. Beside a fallback, it is a law that
         waits for its trial.
+    outdated : bool
+        Whether the data are to be dropped, once the fallback has calmed the loop.
     """
 
-    STORED = ("phase",)
+    STORED = "phase", "outdated"
 
-    def __init__(self, noutputs: int, ninputs: int, has_fallback: bool) -> None:
+    def __init__(self, noutputs: int, ninputs: int, has_fallback: bool, probes: bool) -> None:
         self.ledger, self.guard = Ledger(noutputs, ninputs), Guard()
         self.target, self._has_fallback = TargetWatch(noutputs), has_fallback
         self.phase = Phase.FALLBACK if has_fallback else Phase.PROBING
+        self._probes, self.outdated = probes, False
         self.law: Feedback | None = None
         self.spare: Feedback | None = None
 
@@ -108,10 +114,12 @@ class Supervisor(Remembers):
             if self._recovering or not self.ledger.calm:
                 return None
             # The best law for a right model can do no worse than the existing controller does.
-            if law.model.estimated and law.costs.noise > ALLOWANCE * usual > 0:
-                reason = "the data from before the failed trial give a model that cannot be right"
-                misled = self.guard.wait and rows > self.guard.age
-                return Decision("learning afresh", reason, True) if misled else None
+            wrong = law.model.estimated and law.costs.noise > ALLOWANCE * usual > 0
+            if self.outdated or (wrong and self.guard.wait and rows > self.guard.age):
+                self.outdated = False
+                return Decision("learning afresh", "the data from before the failure mislead", True)
+            if wrong:
+                return None
         waited = law is self.spare
         self.spare = None if self._has_fallback else self.spare
         self._enter(Phase.ADAPTIVE if law.model.estimated else Phase.INITIAL_MODEL, law)
@@ -119,15 +127,15 @@ class Supervisor(Remembers):
         reason = "the law goes on trial" if waited else "the data now support a design"
         return Decision("hand-over", reason)
 
-    def retreat(self, reason: str, spare_is_better: bool, retry: bool, probed: bool) -> Decision:
-        """Take a failed law out of charge. One that is fixed gets a `retry` beside a fallback."""
+    def retreat(self, reason: str, spare_is_better: bool, alarmed: bool, adapt: bool) -> Decision:
+        """Take a failed law out of charge. The change test may just have `alarmed`."""
         failed, spare, refuted = self.law, self.spare, self.guard.refuted
         assert failed is not None
         self.guard.end()
         if self._has_fallback:
-            self.spare = failed if retry else None
+            self.spare, self.outdated = None if adapt else failed, adapt and alarmed
             self._enter(Phase.FALLBACK, None)
-            return Decision("law given up", f"{reason}; the fallback takes over", refuted)
+            return Decision("law given up", f"{reason}; the fallback takes over")
         if spare not in (None, failed) and (self.ledger.has_existing or spare_is_better):
             self._enter(
                 Phase.LAST_GOOD_LAW if spare.model.estimated else Phase.INITIAL_MODEL, spare
@@ -135,7 +143,7 @@ class Supervisor(Remembers):
             return Decision("law restored", f"{reason}; an earlier law takes over", refuted)
         self.spare = None
         self.ledger.forget_existing()
-        if not (probed or is_stable(failed.problem.A)):
+        if not (self._probes or is_stable(failed.problem.A)):
             self.guard.excuse()
             return Decision("no refuge", f"{reason}, but the plant is not stable at u0")
         self._enter(Phase.PROBING, None)
@@ -144,7 +152,8 @@ class Supervisor(Remembers):
     @property
     def _recovering(self) -> bool:
         """Whether the existing controller has yet to bring the loop back after a failed law."""
-        return bool(self.existing_in_charge and self.guard.wait and self.target.lost)
+        upset = self.guard.age < _RECOVERY and not self.ledger.calm
+        return bool(self.existing_in_charge and self.guard.wait and (upset or self.target.lost))
 
     def _enter(self, phase: Phase, law: Feedback | None) -> None:
         if not self.ledger.has_existing:

@@ -86,7 +86,6 @@ class Planner:
             except Unsolved as error:
                 return self._failed(str(error))
             points += (self._effect.reshape(points.size, -1) @ z).reshape(points.shape)
-            # A saturated loop gets more dither, which an output limit pays for with its margin.
             stuck = active[self._last_inputs].sum()
             saturated = bool(stuck == m if len(which) else stuck)
         u = np.minimum(np.maximum(points[:samples, r:] * scale, p.u_min), p.u_max)
