@@ -94,11 +94,16 @@ class Ledger(Remembers):
         return bool(self.counts[0])
 
     @property
+    def upset(self) -> bool:
+        """Whether the last block cost far more than the stand-by's usual."""
+        return bool(self.squares @ self.weights > _UPSET * self.usual(False))
+
+    @property
     def calm(self) -> bool:
-        """Whether the stand-by's usual cost is known, and the last block was not far above it."""
-        return bool(
-            self.counts[0] >= 2 and self.squares @ self.weights <= _UPSET * self.usual(False)
-        )
+        """Whether the stand-by's cost has settled: the last block, the one before and the usual."""
+        before = self.blocks[0, (int(self.counts[0]) - 2) % _KEPT]
+        costs = self.squares @ self.weights, before @ self.weights, self.usual(False)
+        return bool(self.counts[0] >= 2 and max(costs) <= _UPSET * min(costs))
 
     def usual(self, on_trial: bool) -> float:
         """The median cost of the blocks kept for the law or the stand-by; NaN if there are none."""

@@ -152,7 +152,7 @@ class Supervisor(Remembers):
     @property
     def _recovering(self) -> bool:
         """Whether the existing controller has yet to bring the loop back after a failed law."""
-        upset = self.guard.age < _RECOVERY and not self.ledger.calm
+        upset = self.guard.age < _RECOVERY and self.ledger.upset
         return bool(self.existing_in_charge and self.guard.wait and (upset or self.target.lost))
 
     def _enter(self, phase: Phase, law: Feedback | None) -> None:
