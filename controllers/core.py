@@ -73,7 +73,9 @@ class Core(Remembers):
         self.observer = Observer(s.noutputs, s.u0, s.ndisturbances, memory)
         self.history = self.observer.history
         self.schedule, self.change, self.log = Schedule(), ChangeTest(s.noutputs), Log()
-        self.supervisor = books = Supervisor(s.noutputs, s.ninputs, s.fallback is not None, s.probes)
+        self.supervisor = books = Supervisor(
+            s.noutputs, s.ninputs, s.fallback is not None, s.probes
+        )
         self.ledger, self.guard, self.target = books.ledger, books.guard, books.target
         self.excitation = Excitation(s.starting_dither(), s.dither is None, key, s.u0, s.limits)
         self.region, self.actuator = TrustRegion(s.u0), Actuator(s.u0)

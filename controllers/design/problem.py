@@ -93,7 +93,8 @@ class Problem:
             own = self.A[: counts[0] * r, : counts[0] * r]  # The other poles are at the origin.
             self.discount = float(self.discount / np.abs(np.linalg.eigvals(own)).max() ** 2)
         self.caution = blueprint.surprise * model.move_cov[:m, :m]
-        self._gain_error = blueprint.surprise * model.gain_cov[:m, :m]
+        # After probing the gain is known well enough, and the trust region bounds the rest.
+        self._gain_error = blueprint.surprise * model.gain_cov[:m, :m] * (not probed)
         self.leverage = np.zeros((lags * r + m,) * 2)
         if model.information.size:
             self.leverage = blueprint.surprise * leverage(model, m, self.delay, lags)

@@ -7,7 +7,7 @@ With e the tracking error, and a bar for the discounted mean of what is to come,
 
 Π is `Problem.idle_price`, and the last term is the expected cost of the model's error. J is what
 the noise costs without it, L is `Problem.leverage`, and E is from the variance of the static gain.
-A model that has no leverage has only its `Problem.caution` added to S.
+S includes `Problem.caution`.
 
 Apart from Π, a steady state that meets the reference costs nothing, so the loop finds one wherever
 there is one, and no static gain is inverted.
@@ -105,7 +105,7 @@ class Optimum:
         units, CQ, size = np.append(np.ones(k), scale), p.weighted(Q), k + m
         F, G, (stage, centred) = np.eye(size), np.eye(size, m, -k), np.zeros((2, size, size))
         F[:k, :k], F[:k, k:], G[:k] = p.A, p.B * scale, p.B * scale
-        cautious = S if p.leverage.any() else p.input_costs(Q, R, S)[1]
+        cautious = p.input_costs(Q, R, S)[1]
         stage[:r, :r], stage[k:, k:], centred[k:, k:] = CQ @ p.C[:, :r], price, R
         stage, centred, moves = (_scaled(x, units) for x in (stage, centred, cautious))
 
