@@ -2,6 +2,7 @@
 
 The regulator learns each plant as in the row "plain" there. Its law is then frozen, and both run
 on the true plant with other references, loads and noise. The costs are those of scoring.py.
+The full law's is the lower of the regulator's without adaptation, and that with every state kept.
 """
 
 import argparse
@@ -141,7 +142,7 @@ def measure(trial: Trial, folder: Path) -> dict[str, float]:
         "products": products,
         "full products": M.size,
         "sparse products": np.count_nonzero((M != 0) & (M != 1)),
-        "cost": cost / fresh.run(regulator.step).late,
+        "cost": cost / min(fresh.run(full.step).late for full in (regulator, whole)),
         "peak": peak.value,
         "peak error": abs(peak.value / true - 1),
         "held": peak.low <= true <= peak.high,
