@@ -10,8 +10,6 @@ from ..models.base import Model
 
 #: A pole beyond this radius is unstable, and not an integrator that was rounded.
 STABLE_RADIUS = 1 + 1e-9
-#: A lag is worth a wider search if it takes this share off the variance of the errors.
-_WORTH = 0.02
 
 
 class ModelWarning(UserWarning):
@@ -35,14 +33,14 @@ def instability(model: Model) -> Iterator[str]:
         )
 
 
-def at_the_edge(table: Array, choices: Sequence[list[int] | None], rows: int) -> Iterator[str]:
-    """Whether the winner among the candidates owes much to the highest order that was tried."""
+def at_the_edge(table: Array, choices: Sequence[list[int] | None], worth: float) -> Iterator[str]:
+    """Whether the winner among the candidates owes more than `worth` to the highest order tried."""
     edges = []
     for name, tried, asked in zip(("na", "nb", "nk"), table.T, choices, strict=False):
         # Between two values one has to be the higher, and the delay is searched far beyond.
         searched = len(np.unique(tried)) > 2 and (asked is not None or name != "nk")
         lower = table[tried < tried[0], -1].min(initial=np.inf)
-        if searched and tried[0] == tried.max() and lower > _WORTH * rows:
+        if searched and tried[0] == tried.max() and lower > worth:
             edges.append((name, int(tried[0])))
     if edges:
         found = " and ".join(f"{name}={order}" for name, order in edges)

@@ -44,7 +44,7 @@ def test_intervals_hold_under_feedback_with_a_drifting_load(fit, case):
 
 @every_fit
 def test_a_loop_without_excitation_sets_no_limits(fit):
-    model, said = fitted(fit, *logged(benchmark.at_its_stop)[:2])
+    model, said = fitted(fit, *logged(benchmark.at_its_stop, 5)[:2])
     assert model.gains().to_numpy()[0, 1:].tolist() == [-np.inf, np.inf]
     assert not getattr(model, "feedthrough", False)
     assert fit is not fit_process or "does not determine the gain of u[0] -> y[0]" in said

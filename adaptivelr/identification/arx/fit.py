@@ -26,7 +26,7 @@ from ..streaming.identifier import ARXIdentifier
 from ..structure import linearity
 from ..structure.combinations import find_combinations, is_short_and_wide, too_many
 from ..structure.long_run import summary, with_offsets
-from ..structure.orders import best_orders, compare_orders
+from ..structure.orders import NEAR_LAGS, best_orders, compare_orders
 from ..structure.timing import Timing, timing
 from .oversampled import from_thinned_log
 from .stable import stable_choice
@@ -38,6 +38,8 @@ Order = int | Iterable[int] | None
 
 #: The lags that a record must have rows for, to be searched over all of its outputs.
 _USUAL_LAGS = 2
+#: A lag is worth a wider search if it takes this share off the variance of the errors.
+_WORTH = 0.02
 _EARLY = 10  # A response may begin so many samples before the delay that is chosen.
 
 
@@ -147,18 +149,22 @@ def fit_arx(
         model, table = stable_choice(model, table, lambda o: refit(o)[0], records, found)
         cautions += found.cautions() if nk is None else []
         free = choices == (None, None, None) and rank == "auto" and not problem
+        # Under feedback, even a lag that hardly helps to predict can matter to the gain.
+        worth = 0.0 if found.feedback else _WORTH * samples
         if free and (thinned := from_thinned_log(model, records, labels)):
             table = table if thinned[0] is model else None
             model, caution = thinned
             cautions.append(caution)
-        elif not found.lead and (edge := [*at_the_edge(table, choices, samples)]):
+        elif not found.lead and (edge := [*at_the_edge(table, choices, worth)]):
             bent = np.array(model.outputs)[linearity.nonlinear(records, later + model.nk)]
             cautions += [linearity.advice([*bent])] if len(bent) else edge
     if table is not None:
         table[:, 1] += later.max()
     model._set(_origin=dataclasses.replace(model._origin, candidates=table))
     if model._log is None and instruments is None:
-        delays = later + max(model.nk - _EARLY, 0)
+        # With little excitation, a delay that was picked from among the near lags may be chance.
+        sure = model.nk > NEAR_LAGS or not found.feedback
+        delays = later + max(model.nk - _EARLY, 0) * sure
         model._set(_log=summary(model, records, delays, None if table is None else found.feedback))
     for caution in [*cautions, *instability(model)]:
         warnings.warn(caution, ModelWarning, stacklevel=2)
