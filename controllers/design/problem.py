@@ -20,7 +20,7 @@ Array = checks.Array
 
 #: The price of an input that does nothing, as a share of the response's energy. It keeps an input
 #: from chasing a gain that is only an estimate's error. In a given model it only shares the work.
-_PRICE, _PRICE_IF_GIVEN = 1e-3, 3e-4
+_PRICE, _PRICE_IF_GIVEN = 2e-3, 3e-4
 #: A static gain counts as known once its squared t-statistic is about this many times the number
 #: of rows and columns of the gain matrix, which is as far as noise alone reaches.
 _SIGNIFICANT = 2.0
