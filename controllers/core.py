@@ -140,7 +140,8 @@ class Core(Remembers):
         observer, s = self.observer, self.settings
         change, news = self.change.explain(observer.bias_share(), jumped)
         observer.accept_drift()
-        self.guard.strike(observer.misfit(self.ledger.Q), self._spare_is_better())
+        outdone = self.adapt and not jumped and self._spare_is_better()
+        self.guard.strike(observer.misfit(self.ledger.Q), outdone)
         if news:
             self._record(*change.value)
         if not self.adapt:
@@ -304,8 +305,8 @@ class Core(Remembers):
             self._retreat("the loop stays further from its reference than it was at u0")
         elif supervisor.vacant and self.adapt and self.schedule.passed:
             self.schedule.hurry()
-        elif supervisor.vacant and self.law is None and supervisor.spare and not self._refining:
-            self._follow(supervisor.admit(supervisor.spare, self.schedule.rows))
+        elif supervisor.vacant and supervisor.waiting and not self._refining:
+            self._follow(supervisor.admit(supervisor.waiting, self.schedule.rows))
 
     @property
     def _refining(self) -> bool:

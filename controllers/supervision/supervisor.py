@@ -39,8 +39,8 @@ class Supervisor(Remembers):
     law : Feedback or None
         The law in charge; None under the fallback, and while probing.
     spare : Feedback or None
-        The initial model's law, or else the last that worked. Beside a fallback, it is a law that
-        waits for its trial.
+        The initial model's law, or else the last that worked. While the existing controller is in
+        charge, it may be a fixed law that waits for its trial.
     outdated : bool
         Whether the data are to be dropped, once the fallback has calmed the loop.
     """
@@ -87,6 +87,11 @@ class Supervisor(Remembers):
         """Whether a trial may begin."""
         return self.phase is not Phase.ADAPTIVE and not self.guard.rest
 
+    @property
+    def waiting(self) -> Feedback | None:
+        """The law, if any, that waits for its trial against the existing controller."""
+        return self.spare if self.existing_in_charge and self.spare is not self.law else None
+
     def close_block(self, tracked: Array, noise: Array, level: float) -> None:
         """Review a block of samples, with the dither at this `level`."""
         ledger, target = self.ledger, self.target
@@ -121,7 +126,7 @@ class Supervisor(Remembers):
             if wrong:
                 return None
         waited = law is self.spare
-        self.spare = None if self._has_fallback else self.spare
+        self.spare = self.law if self.existing_in_charge else self.spare
         self._enter(Phase.ADAPTIVE if law.model.estimated else Phase.INITIAL_MODEL, law)
         self.guard.begin(usual)
         reason = "the law goes on trial" if waited else "the data now support a design"
@@ -137,6 +142,7 @@ class Supervisor(Remembers):
             self._enter(Phase.FALLBACK, None)
             return Decision("law given up", f"{reason}; the fallback takes over")
         if spare not in (None, failed) and (self.ledger.has_existing or spare_is_better):
+            self.spare = failed if self.ledger.has_existing and not adapt else spare
             self._enter(
                 Phase.LAST_GOOD_LAW if spare.model.estimated else Phase.INITIAL_MODEL, spare
             )

@@ -54,6 +54,16 @@ def test_with_no_fallback_a_law_that_runs_away_gives_way_to_u0(adapt):
     assert np.abs(run.u[end : end + 30]).max() <= 0.1
 
 
+@pytest.mark.parametrize("start", [{}, {"initial_model": LAG}, {"fallback": PID(1, ti=8)}])
+def test_a_frozen_law_is_in_charge_again_after_a_blow(start):
+    plant = ARXPlant(LAG, NOISE)
+    regulator = loop(plant, 400, dither=0.3, **start, **ORDERS).regulator
+    regulator.adapt, law = False, regulator.to_statespace()
+    simulate(plant, regulator, 2.0, 400, seed=1)  # The plant starts again from zero.
+    assert regulator.status.phase == "frozen"
+    assert_array_equal(regulator.to_statespace().D, law.D)
+
+
 def test_an_unstable_plant_is_never_left_at_u0():
     run = loop(UNSTABLE, 60, valve=lambda k, u: -u, initial_model=UNSTABLE, adapt=False)
     assert "no refuge" in kinds(run.regulator)
