@@ -32,6 +32,15 @@ def test_the_emulator_example_draws(tmp_path, capsys):
     assert (tmp_path / "tclab.png").exists()
 
 
+def test_the_optics_example_beats_the_best_integrator(tmp_path):
+    pytest.importorskip("hcipy")
+    import adaptive_optics
+
+    small = ["--lenslets", "4", "--modes", "2", "--frames", "240"]
+    assert adaptive_optics.main([*small, "--figure", str(tmp_path / "optics.png")]) < 0.9
+    assert (tmp_path / "optics.png").exists()
+
+
 def test_the_regulator_meets_each_limit_on_the_benchmark_plants():
     pytest.importorskip("tclab")
     import regulators

@@ -88,11 +88,12 @@ class ModelRefiner:
         self._lags = int(np.clip(_STATES // r, _FEWEST_LAGS, _MOST_LAGS))
         self._delays = delays = range(model.nk - (model.nk > np.max(nk)), model.nk + 2)
         lags = model.na + self._lags, model.nb + self._lags + len(delays) - 1
-        self._around = ARXIdentifier(r, m, *lags, delays[0], forgetting=forgetting)
+        shared: dict[str, Any] = {"forgetting": forgetting, "inputs": model.inputs}
+        self._around = ARXIdentifier(r, m, *lags, delays[0], **shared)
         self._wide = n > max(r, _FEW_OUTPUTS)
         if self._wide and isinstance(rank, int | np.integer):
             rank = min(rank, r)
-        self._free = ARXIdentifier(r if self._wide else n, m, na, nb, nk, 1.0, rank, forgetting)
+        self._free = ARXIdentifier(r if self._wide else n, m, na, nb, nk, 1.0, rank, **shared)
         self._orders = [na, nb, np.broadcast_to(nk, m).tolist()]
         self._moments, self._weight = np.zeros((2, 2, n)), np.zeros(1)
         self._forgetting = forgetting
@@ -167,7 +168,7 @@ class ModelRefiner:
 
     def update(self, u: ArrayLike, y: ArrayLike, *, learn: ArrayLike = True) -> None:
         """Learn from the next row, or the next block of rows, as `ARXIdentifier.update` does."""
-        u, y = _as_rows("u", u, self._given.inputs), _as_rows("y", y, self._given.outputs)
+        y = _as_rows("y", y, self._given.outputs)
         z = y @ self._projection.weights.T
         self._around.update(u, z, learn=learn)
         if self._errors.any():

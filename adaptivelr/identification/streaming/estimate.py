@@ -35,7 +35,11 @@ class ARXEstimate(Estimate):
         The effective number of parameters of an output.
     sizes : (int, int)
         The numbers of outputs and of inputs.
+    gains : None
+        Only an estimate that keeps to a given model has them; see `ModelRefiner`.
     """
+
+    gains = None
 
     def __init__(
         self,
