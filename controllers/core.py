@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptivelr import checks, jit
+from adaptivelr import ModelRefiner, checks, jit
 
 from .actuation.actuator import AFTER_FALLBACK, Actuator
 from .actuation.excitation import Excitation
@@ -282,6 +282,12 @@ class Core(Remembers):
         """Book this sample's cost, and change who is in charge if it calls for that."""
         history, ledger, guard = self.history, self.ledger, self.guard
         y = history.y[history.top] if self.fallback is None else self.observer.seen
+        if isinstance(identifier := self.learner.identifier, ModelRefiner):
+            # Among many outputs, what no input can move would hide a bad law.
+            error, Q = identifier.movable(y - references[0]), self.settings.Q
+            if Q is not None and Q.ndim == 2:  # The ledger weighs by the diagonal alone.
+                error = error * math.sqrt(abs(error @ Q @ error) / (Q.diagonal() @ error**2 or 1))
+            y = references[0] + error
         cost, step = ledger.enter(y, references[0], history.v, history.top)
         if step:
             self.change.note_step()

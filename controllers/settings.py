@@ -64,6 +64,12 @@ class Settings:
         return isinstance(self.fallback, PID | LinearController | FrozenController)
 
     @cached_property
+    def Q(self) -> Array | None:
+        """The weight of the outputs, if the design was given one."""
+        Q = self.design.Q if isinstance(self.design, LinearQuadratic | Predictive) else None
+        return None if Q is None else np.array(Q, float)
+
+    @cached_property
     def tracked(self) -> Array:
         """For each output, whether the design gives it a set point."""
         return tracked_by(self.design, self.noutputs)
@@ -84,8 +90,7 @@ class Settings:
         free: dict[str, Any] = {"na": self.na, "nb": nb, "nk": [self.nk] * m + [1] * nd}
         free |= {"rank": self.rank, "forgetting": self.forgetting}
         if initial is not None and self.gain_error is not None:
-            Q = self.design.Q if isinstance(self.design, LinearQuadratic | Predictive) else None
-            return ModelRefiner(initial, self.gain_error, Q, **free)
+            return ModelRefiner(initial, self.gain_error, self.Q, **free)
         inputs = [f"u[{i}]" for i in range(m)] + [f"d[{i}]" for i in range(nd)]
         return ARXIdentifier(
             self.noutputs,

@@ -32,12 +32,14 @@ def test_the_emulator_example_draws(tmp_path, capsys):
     assert (tmp_path / "tclab.png").exists()
 
 
-def test_the_optics_example_beats_the_best_integrator(tmp_path):
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:hcipy")
+def test_the_optics_example_beats_the_integrator(tmp_path, monkeypatch):
     pytest.importorskip("hcipy")
     import adaptive_optics
 
-    small = ["--lenslets", "4", "--modes", "2", "--frames", "240"]
-    assert adaptive_optics.main([*small, "--figure", str(tmp_path / "optics.png")]) < 0.9
+    monkeypatch.setattr(adaptive_optics, "GAINS", (0.8,))
+    small = ["--lenslets", "7", "--modes", "14", "--frames", "330"]
+    assert adaptive_optics.main([*small, "--figure", str(tmp_path / "optics.png")]) < 0.8
     assert (tmp_path / "optics.png").exists()
 
 

@@ -131,6 +131,21 @@ def test_it_predicts_the_disturbance_and_beats_the_integrator_from_a_wrong_gain(
     assert regulator.estimate.rank == 2
 
 
+def test_what_no_input_can_move_does_not_hide_a_bad_law():
+    """The mirror has three times the model's gain, and nothing is there to show it."""
+    mirror = np.eye(24, 2)
+    regulator = SelfTuningRegulator(
+        24,
+        2,
+        design=LinearQuadratic(Q=1, moves=0.01),
+        initial_model=ARXModel([], [mirror / 3], nk=2),
+        fallback=Integrator(mirror),
+        dither=0,
+    )
+    ours, theirs = (turbulent_run(x, mirror, 400) for x in (regulator, Integrator(mirror)))
+    assert ours.mean() < 2 * theirs.mean()
+
+
 def test_a_system_starts_without_a_bump_at_any_operating_point():
     system = control.tf(2, [10, 1])
     regulator = SelfTuningRegulator(1, 1, initial_model=system, u0=40, dt=1, adapt=False)

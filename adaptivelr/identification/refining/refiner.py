@@ -166,6 +166,11 @@ class ModelRefiner:
             self._estimate = self._chosen()
         return self._estimate
 
+    def movable(self, errors: Array) -> Array:
+        """The part of these output `errors` that the inputs can move; all of a few outputs."""
+        projection = self._projection
+        return projection.loadings @ (projection.weights @ errors) if self._wide else errors
+
     def update(self, u: ArrayLike, y: ArrayLike, *, learn: ArrayLike = True) -> None:
         """Learn from the next row, or the next block of rows, as `ARXIdentifier.update` does."""
         y = _as_rows("y", y, self._given.outputs)
