@@ -364,7 +364,8 @@ class Core(Remembers):
         if self.law is None:
             self.observer.drop_model()
         else:
-            model = None if old is None else old.model
+            # A given model's load is a disturbance that an estimate predicts by itself.
+            model = old.model if old is not None and old.model.estimated else None
             self.observer.change_model(model, self.law.model, self.law.load_rate)
 
     def _record(self, kind: str, reason: str) -> None:

@@ -131,6 +131,14 @@ def test_it_predicts_the_disturbance_and_beats_the_integrator_from_a_wrong_gain(
     assert regulator.estimate.rank == 2
 
 
+def test_with_no_fallback_the_first_estimate_takes_over_at_its_first_try():
+    mirror = np.eye(2)
+    model, design = ARXModel([], [mirror], nk=2), LinearQuadratic(Q=1, moves=0.01)
+    regulator = SelfTuningRegulator(2, 2, design=design, initial_model=model, dither=0)
+    assert turbulent_run(regulator, mirror, 400)[-200:].mean() < 1.4 * 2 * (1 + 2**2)
+    assert [event.kind for event in regulator.events].count("hand-over") == 1
+
+
 def test_what_no_input_can_move_does_not_hide_a_bad_law():
     """The mirror has three times the model's gain, and nothing is there to show it."""
     mirror = np.eye(24, 2)
