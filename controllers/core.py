@@ -301,11 +301,11 @@ class Core(Remembers):
     def _review(self) -> None:
         """After each block: is the loop at its reference, and is it time for a trial?"""
         supervisor, target, s = self.supervisor, self.target, self.settings
-        supervisor.close_block(s.tracked, self.observer.noise(), self.level())
+        supervisor.close_block(s.tracked, self.observer.noise(), self.level(), self.change.alarmed)
         was_off = self.log.holds("off target")
         if self.log.begins("off target", target.off):
             self._record("off target", self.cause())
-        elif was_off and not (target.off or supervisor.phase is Phase.PROBING):
+        elif was_off and not target.off:
             self._record("on target", "the outputs are no longer far from the reference")
         if self.adapt and s.probes and self.law and target.worse_than_rest(self.law.problem.delay):
             self._retreat("the loop stays further from its reference than it was at u0")
@@ -345,8 +345,8 @@ class Core(Remembers):
             if self.fallback is not None:
                 last = self.history.last_input(self.settings.ninputs)
                 self.actuator.fade_from(last, AFTER_FALLBACK * (self.law is None))
-                if self.law is not None:
-                    self.observer.distrust(BLOCK)  # What ended the trial may be a blow.
+            if self.supervisor.law is None:
+                self.observer.distrust(BLOCK)  # What ended the trial may be a blow.
             self._wire()
             self.change.reset()
             self.plan = None

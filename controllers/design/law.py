@@ -47,7 +47,7 @@ class Law:
     Make one with `state_feedback` or `linear_quadratic`, which fill in the rest: `metric` prices
     a departure from the law where a limit binds, `target` moves the steady state inside the
     limits, `integral` tells whether the law acts on the load estimate, and `planner` is what
-    `planned_by` was given.
+    `planned_by` was given. `_costs` is the regulator's own.
     """
 
     gain: Array

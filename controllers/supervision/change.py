@@ -50,12 +50,12 @@ class ChangeTest(Remembers):
 
     def __init__(self, noutputs: int) -> None:
         self._usual = 1.5 + 2.5 / math.sqrt(noutputs)  # Noise alone seldom gives more.
-        self.passed = self.told = 0
+        self.passed = 0
         self.reset()
 
     def reset(self) -> None:
         """Start on another law, which may take the loop somewhere new as a step does."""
-        self.moved = 0
+        self.moved = self.told = 0
         self.surprise, self.suspicion, self.quiet, self.upset = 1.0, 0.0, _CALM, _CALM
 
     def note_step(self) -> None:
@@ -93,6 +93,11 @@ class ChangeTest(Remembers):
     def proved(self) -> bool:
         """Whether the model has predicted well for a while."""
         return self.quiet >= _PROOF
+
+    @property
+    def alarmed(self) -> bool:
+        """Whether there has been an alarm since the last `reset`."""
+        return bool(self.told)
 
     @property
     def suspects(self) -> bool:

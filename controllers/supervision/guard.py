@@ -100,9 +100,9 @@ class Guard(Remembers):
         """Forget the strikes, since the model predicts well again."""
         self.struck_at, self.strikes = np.zeros(2), 0
 
-    def excuse(self) -> None:
-        """Let the next trial begin at once."""
-        self.rest = 0
+    def excuse(self, waits: int) -> None:
+        """Let the next trial begin after so many first `waits`."""
+        self.rest = waits * _FIRST_WAIT
 
     def end(self) -> None:
         """End a trial that the law has failed, and start the wait for the next."""

@@ -92,15 +92,17 @@ class Supervisor(Remembers):
         """The law, if any, that waits for its trial against the existing controller."""
         return self.spare if self.existing_in_charge and self.spare is not self.law else None
 
-    def close_block(self, tracked: Array, noise: Array, level: float) -> None:
-        """Review a block of samples, with the dither at this `level`."""
+    def close_block(self, tracked: Array, noise: Array, level: float, doubted: bool) -> None:
+        """Review a block, with the dither at this `level` and a model that may be `doubted`."""
         ledger, target = self.ledger, self.target
         ledger.close()
         if self.phase is Phase.PROBING:
             target.note_rest(ledger)
         if self.phase is not Phase.PROBING or self.guard.wait:
             forecast = math.inf if self.law is None else self.law.costs.of_dither(level)
-            target.watch(ledger, ledger.Q if ledger.Q.any() else tracked / noise, noise, forecast)
+            target.watch(
+                ledger, ledger.Q if ledger.Q.any() else tracked / noise, noise, forecast, doubted
+            )
         if not self._recovering:
             ledger.keep(not self.existing_in_charge)
 
@@ -150,8 +152,9 @@ class Supervisor(Remembers):
         self.spare = None
         self.ledger.forget_existing()
         if not (self._probes or is_stable(failed.problem.A)):
-            self.guard.excuse()
+            self.guard.excuse(0)
             return Decision("no refuge", f"{reason}, but the plant is not stable at u0")
+        self.guard.excuse(1)  # To wait at u0 is no safer than to try.
         self._enter(Phase.PROBING, None)
         return Decision("law given up", f"{reason}; the input goes to u0", True)
 
@@ -162,8 +165,7 @@ class Supervisor(Remembers):
         return bool(self.existing_in_charge and self.guard.wait and (upset or self.target.lost))
 
     def _enter(self, phase: Phase, law: Feedback | None) -> None:
-        if not self.ledger.has_existing:
-            self.target.restart()
+        self.target.restart()
         self.phase, self.law = phase, law
         self.ledger.reopen()
         if law is not None:

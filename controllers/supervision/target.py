@@ -13,8 +13,10 @@ Array = checks.Array
 _FAR = 5.0
 #: The loop is still closing in while each block costs at most this share of the one before.
 _CLOSING = 0.9
-#: The blocks after which the loop is off target.
-_PATIENCE = 3
+#: The blocks after which the loop is off target; and after which a law is given up that does
+#: worse than u0, which the overshoot of a slow plant also does for a while. A block in which the
+#: loop is stuck counts for three.
+_PATIENCE, _HOPELESS = 3, 8
 
 
 class TargetWatch(Remembers):
@@ -23,8 +25,8 @@ class TargetWatch(Remembers):
     Attributes
     ----------
     lost, worse : int
-        The blocks for which the loop has been far off and not closing in; and those of them, in a
-        row, that cost more than u0 would have.
+        The blocks for which the loop has been far off and not closing in; and the blocks in a row
+        since then that cost more than u0 would have.
     rest, scatter : arrays
         The mean and the variance of the outputs when the input was last at u0.
     """
@@ -41,22 +43,29 @@ class TargetWatch(Remembers):
         self.rest, self.scatter = wanted + error, ledger.squares[: len(error)] - error**2
 
     def restart(self) -> None:
-        self.lost = self.worse = 0
+        """Take note that another is in charge."""
+        self.worse = 0
 
-    def watch(self, ledger: Ledger, Q: Array, noise: Array, forecast: float) -> None:
+    def watch(
+        self, ledger: Ledger, Q: Array, noise: Array, forecast: float, doubted: bool = False
+    ) -> None:
         """Take note of a block. It is far off beside its own scatter, or a law's `forecast` of it.
 
-        The outputs have the weights `Q`, and the variances `noise` when all is well.
+        The outputs have the weights `Q`, and the variances `noise` when all is well. A law whose
+        model is `doubted` must do clearly better than u0, and is given up sooner if it is stuck.
         """
         (error, wanted, power), squares = ledger.tracking, ledger.squares[: len(Q)]
         cost, before, scatter = Q @ squares, Q @ self.last, squares - error**2
         # A loop that is lost is not found by moving faster.
         self.last, self.spread = squares, np.minimum(self.spread, scatter) if self.lost else scatter
+        at_rest = Q @ ((self.rest - wanted) ** 2 + power - wanted**2 + self.scatter)
         if cost <= _FAR**2 * (min(Q @ self.spread, forecast) + Q @ noise):
-            self.restart()
+            self.lost = 0
         elif cost > _CLOSING * before:
-            at_rest = Q @ ((self.rest - wanted) ** 2 + power - wanted**2 + self.scatter)
-            self.lost, self.worse = self.lost + 1, (self.worse + 1) * bool(cost > at_rest)
+            self.lost += 1
+        stuck = doubted and _CLOSING * before < cost < before / _CLOSING
+        worse = self.lost and cost > at_rest * (_CLOSING**2 if doubted else 1.0)
+        self.worse = self.worse + (_PATIENCE if stuck else 1) if worse else 0
 
     @staticmethod
     def cause(reached: list[str], barred: bool) -> str:
@@ -71,4 +80,4 @@ class TargetWatch(Remembers):
 
     def worse_than_rest(self, delay: int) -> bool:
         """Whether u0 would have done better, for longer than this dead time explains."""
-        return self.worse >= _PATIENCE + delay // BLOCK
+        return self.worse >= _HOPELESS + delay // BLOCK

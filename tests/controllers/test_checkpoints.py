@@ -230,3 +230,20 @@ def test_a_pid_that_stands_by_is_stored_with_the_regulator(saved, tmp_path):
     copies = {saved: lambda original: through_a_file(original, tmp_path / "r")}
     assert_twins(ARXPlant(LAG, NOISE), regulator, copies, 220)
     assert "law given up" in [event.kind for event in regulator.events]
+
+
+@pytest.mark.parametrize("name", ["regulator_v3.npz", "regulator_v3_refined.npz"])
+def test_a_version_3_checkpoint_opens_whole_and_resumes(name):
+    """Each was saved after 200 samples towards 2, with a PID standing by."""
+    regulator = SelfTuningRegulator.load(DATA / name)
+    with np.load(DATA / name) as stored:
+        state = regulator.get_state()
+        for entry in set(stored) - {"header"}:
+            assert_array_equal(state[entry], stored[entry])
+    assert (regulator.status.phase, regulator.status.steps) == ("adaptive", 200)
+    plant, events = ARXPlant(LAG, NOISE, u0=1.5), regulator.events
+    y = plant.reset(1)
+    for _ in range(50):
+        y = plant.step(regulator.step(y, 2.0))
+        assert abs(y - 2) < 0.2
+    assert regulator.events == events
