@@ -5,12 +5,15 @@ BIN := $(VENV)/bin
 # Most installed modules are never imported. So pip compiles none, and Python keeps those it does.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test test-all lint docs bench clean
 
 demo: $(VENV)/.has-base
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -n auto -m "not slow"
+
+test-all: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n auto
 
 lint: $(VENV)/.has-lint

@@ -33,6 +33,7 @@ def test_the_emulator_example_draws(tmp_path, capsys):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:hcipy")
+@pytest.mark.slow
 def test_the_optics_example_beats_the_integrator(tmp_path, monkeypatch):
     pytest.importorskip("hcipy")
     import adaptive_optics
@@ -43,6 +44,7 @@ def test_the_optics_example_beats_the_integrator(tmp_path, monkeypatch):
     assert (tmp_path / "optics.png").exists()
 
 
+@pytest.mark.slow
 def test_the_regulator_meets_each_limit_on_the_benchmark_plants():
     pytest.importorskip("tclab")
     import regulators
@@ -53,21 +55,25 @@ def test_the_regulator_meets_each_limit_on_the_benchmark_plants():
     assert table.right_rank.all()
 
 
+@pytest.mark.slow
 def test_the_accuracy_benchmark_runs(capsys):
     accuracy.main(["--runs", "1", "--updates", "20000"])
     assert capsys.readouterr().out.count("right in 25 of 25") >= 3
 
 
+@pytest.mark.slow
 def test_the_speed_benchmark_runs(capsys):
     speed.main(["--scale", "0.02", "--only", "identifier", "loop", "step", "growth"])
     assert len(re.findall(r"against +[\d.]+: +[\d.]+ times", capsys.readouterr().out)) == 11
 
 
+@pytest.mark.slow
 def test_the_rig_benchmark_prints_a_row_for_each_figure(capsys):
     rig.main(["--seeds", "1", "--only", "resonance"])
     assert re.search(r"Resonance \| rms \| 0\.0\d+ .* none \|\n$", capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_the_published_benchmark_scores_a_plant_from_a_file(tmp_path, capsys):
     (tmp_path / "plants").mkdir()
     lag = {"LAG.A": [[-1.0, 1.0], [0.0, -3.0]], "LAG.B": [[0.0], [50.0]], "LAG.C": [[0.1, 0.0]]}
@@ -80,6 +86,7 @@ def test_the_published_benchmark_scores_a_plant_from_a_file(tmp_path, capsys):
     assert "| default | " in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_wide_benchmark_runs_without_the_public_data(tmp_path, capsys):
     small = ["--plates", "20x2", "--sensors", "12", "--steps", "90", "--seeds", "1"]
     wide.main(["--data", str(tmp_path), *small])

@@ -37,6 +37,7 @@ def test_a_pid_of_the_same_tuning_costs_what_the_existing_controller_does():
     assert score(service_loops.oxygen(), pid.step, seed=0).late == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_it_prints_a_row_for_plants_from_a_file(tmp_path, capsys):
     (tmp_path / "plants").mkdir()
     rod = {"ROD.A": [[0.0, 1.0], [4.0, 0.0]], "ROD.B": [[0.0], [1.0]], "ROD.C": [[1.0, 0.0]]}

@@ -71,8 +71,8 @@ class Excitation(Remembers):
 
     @property
     def widening(self) -> float:
-        """How many times the first amplitude the full one is."""
-        return float(np.max(self.amplitude[self.first > 0] / self.first[self.first > 0], initial=1))
+        """How many times the first amplitude the full one is; 0 if there is no dither."""
+        return float(np.max(self.amplitude[self.first > 0] / self.first[self.first > 0], initial=0))
 
     @property
     def may_widen(self) -> bool:

@@ -131,6 +131,7 @@ def test_other_files_are_refused(tmp_path):
 
 
 @needs_c
+@pytest.mark.slow
 def test_the_benchmark_runs(tmp_path, capsys):
     (tmp_path / "plants").mkdir()
     np.savez(tmp_path / "plants" / "compleib.npz", **{f"LAG.{x}": [[-1.0]] for x in "ABC"})

@@ -117,7 +117,7 @@ def test_a_loop_is_off_target_if_it_is_far_and_not_closing_in(course, off, worse
     book(ledger, 50 + rng.normal(size=BLOCK))
     watch.note_rest(ledger)
     for block in range(9):
-        level = 1e4 * 0.7**block if course == "closing" else course
+        level = 45 * 0.7**block if course == "closing" else course
         book(ledger, level + rng.normal(size=BLOCK))
         watch.watch(ledger, np.ones(1), np.ones(1), np.inf)
     assert (watch.off, watch.worse_than_rest(0)) == (off, worse)

@@ -194,6 +194,7 @@ def test_poor_and_blank_fits_get_their_reasons(run, signals):
     assert "take u beyond" in notes and "y1: the free-run fit is poor: the inputs do not" in notes
 
 
+@pytest.mark.slow
 def test_the_report_as_pdf(run):
     assert run(*ORDERS, "--report", "page.PDF", columns=["--inputs", "1", "--outputs", "3"])[0] == 0
     assert Path("page.PDF").read_bytes().startswith(b"%PDF")
@@ -256,6 +257,7 @@ def test_the_public_logs_go_through(shared_data, capsys, monkeypatch):
     assert len(rows) == 9 and "| 1146 + 491 |" in next(row for row in rows if "2023" in row)
 
 
+@pytest.mark.slow
 def test_the_long_log_benchmark(capsys):
     long_log.main(["--rows", "1000", "--na", "1", "--nb", "1", "--nk", "1"])
     assert float(capsys.readouterr().out.splitlines()[-1].split("|")[-2]) < 1000

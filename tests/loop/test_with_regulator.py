@@ -63,6 +63,7 @@ def test_the_result_shows_how_the_rank_was_found(result):
     plt.close()
 
 
+@pytest.mark.slow
 def test_bode_example(tmp_path):
     true, identified = bode_and_margins.main(["--figure", str(tmp_path / "a.png")]).values()
     assert true["largest pole"] < 1
@@ -70,6 +71,7 @@ def test_bode_example(tmp_path):
     assert (tmp_path / "a.png").exists()
 
 
+@pytest.mark.slow
 def test_loss_example(tmp_path):
     small = ["--seeds", "1", "--losses", "0", "0.2", "--latencies", "20"]
     table = loss_and_latency.main([*small, "--figure", str(tmp_path / "a.png")])

@@ -28,6 +28,7 @@ def test_intervals_cover_on_example_1():
 
 
 @pytest.mark.parametrize("source", paper_theorems.SOURCES)
+@pytest.mark.slow
 def test_the_theorems(source):
     outcomes = paper_theorems.experiment(paper_theorems.SOURCES[source], 12, [100, 900, 1500], 1)
     for name, outcome in outcomes.items():
@@ -62,6 +63,7 @@ def test_pilots_follow_the_papers_table():
     assert_allclose(16 * paper_example2.qam(bits)[0, :4], [-1 + 1j, -1 - 1j, 1 + 1j, 1 - 1j])
 
 
+@pytest.mark.slow
 def test_the_rank_cut_gains_ten_decibels_on_example_2():
     scores = paper_example2.study(1, [768], 1000.0, seed=1)
     assert scores["RLS"][1] == 15
@@ -75,6 +77,7 @@ def test_example_1_prints_the_published_table(capsys):
 
 
 @pytest.mark.parametrize("script", [paper_theorems, coloured_noise])
+@pytest.mark.slow
 def test_scripts_save_their_figures(script, tmp_path):
     script.main(["--runs", "1", "--samples", "1000", "--figure", str(tmp_path / "f.svg")])
     assert (tmp_path / "f.svg").stat().st_size > 1000

@@ -30,6 +30,7 @@ def repeated(rule, d, n, r, samples, dtype, runs):
 
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.slow
 def test_stderr_intervals_and_region_match_the_scatter(rule, dtype):
     theta, estimates = repeated(RULES[rule], 7, 5, 2, 200, dtype, 250)
     scatter = np.std([est.theta for est in estimates], axis=0)

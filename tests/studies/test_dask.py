@@ -41,21 +41,25 @@ def client(fuses):
         yield client
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_table(client, grid):
     table = run_study(mixed, grid, range(12), client)
     assert_frame_equal(table, run_study(mixed, grid, range(12)), check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_loop_survives_the_trip_to_a_worker(client, check_round_trip):
     check_round_trip(client)
 
 
+@pytest.mark.slow
 def test_dask_takes_lambdas_and_passes_values_untouched(client):
     values = [(len, "abc"), "abc"]  # The first looks like one of Dask's own tasks.
     table = run_study(lambda seed, v: {"size": len(v)}, {"v": values}, [0], client)
     assert table["size"].tolist() == [2, 3]
 
 
+@pytest.mark.slow
 def test_only_the_trial_that_kills_workers_is_blamed(client, tmp_path):
     def trial(seed):
         """Seed 0 is running at the first two deaths that seed 1 causes, so Dask drops both."""
@@ -76,6 +80,7 @@ def test_only_the_trial_that_kills_workers_is_blamed(client, tmp_path):
     assert table["error"][1].startswith("worker died")
 
 
+@pytest.mark.slow
 def test_with_no_failures_allowed_nothing_runs_twice_or_is_recorded(client, fuses, tmp_path):
     expected = run_study(mortal, GAINS, range(8))
     (fuses / "1.fuse").touch()

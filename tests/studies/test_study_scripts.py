@@ -1,7 +1,9 @@
 import design_study
+import pytest
 import studies as benchmark
 
 
+@pytest.mark.slow
 def test_the_example_draws_its_figures_and_prints_its_tables(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(design_study, "DITHERS", {"amplitude": [0.5, 1.0], "decay": [0.0, 1.0]})
     monkeypatch.setattr(design_study, "SIZES", {"outputs": [4, 5], "rank": ["auto", "full"]})
@@ -11,6 +13,7 @@ def test_the_example_draws_its_figures_and_prints_its_tables(tmp_path, monkeypat
     assert capsys.readouterr().out.count("| 0 |") == 8  # No run failed.
 
 
+@pytest.mark.slow
 def test_the_benchmark_runs(capsys):
     benchmark.main(["--trials", "2", "--steps", "20"])
     printed = capsys.readouterr().out
