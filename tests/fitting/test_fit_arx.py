@@ -158,6 +158,7 @@ def test_the_data_are_left_alone_and_a_quick_fit_is_silent(capsys):
     u, y = logged(random_model(8), 80)
     y[7] = np.nan
     copies = u.copy(), y.copy()
+    fit_arx(u, y, progress=False)  # The first fit may compile, and is not quick.
     fit_arx(u, y)
     assert_array_equal(np.hstack([u, y]), np.hstack(copies))
     assert capsys.readouterr().err == ""

@@ -37,7 +37,8 @@ def run(signals, capsys):
     """Runs the command, and gives its exit status and what it printed."""
 
     def command(*flags, file="log.csv", columns=COLUMNS):
-        return cli.main(["identify", file, *columns, *flags]), *capsys.readouterr()
+        # A progress bar would show or not, as the machine is slow or fast.
+        return cli.main(["identify", file, "--quiet", *columns, *flags]), *capsys.readouterr()
 
     return command
 

@@ -104,10 +104,11 @@ def test_the_sample_time_is_shared_or_questioned():
 
 
 def test_only_a_long_run_shows_progress(capsys, monkeypatch):
+    monkeypatch.setattr(simulation, "_in_foreground", lambda: True)
+    monkeypatch.setattr(simulation, "PATIENCE", 3600.0)
     simulate(lag(), Proportional(), 0, 250)
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(simulation, "PATIENCE", 0.0)
-    monkeypatch.setattr(simulation, "_in_foreground", lambda: True)
     simulate(lag(), Proportional(), 0, 250, progress=False)
     assert capsys.readouterr().err == ""
     simulate(lag(), Proportional(), 0, 250)
