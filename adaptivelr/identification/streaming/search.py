@@ -99,7 +99,7 @@ class Search:
             new = self._with_lags(self._combined(record, at, layout), len(at), stage, layout)
             new = self._between_holes(record, at, new)
         if self.nb is None:
-            new = replace(new, delays=self._delays(record, at, seen, fresh, new))
+            new = replace(new, delays=self._delays(record, at, seen, new, None if fresh else stage))
         if not fresh and (new.delays == layout.delays).all():
             return layout, stage
         rows = count - self._skipped(seen, new.delays)
@@ -141,7 +141,13 @@ class Search:
         support = Prior(evidence, layout).tuned().support
         return bool(support < _FAINT * evidence.effective * directions)
 
-    def _delays(self, record: Record, at: Array, seen: int, fresh: bool, layout: Layout) -> Array:
+    def _delays(
+        self, record: Record, at: Array, seen: int, layout: Layout, older: LeastSquares | None
+    ) -> Array:
+        """The dead times. A change that would drop an `older` regression's rows must be clear.
+
+        That regression pools the noise of all its rows, so a quiet record counts for less.
+        """
         count = min(seen, self.capacity)
         tried: dict[tuple[int, ...], Posterior] = {}
 
@@ -152,10 +158,18 @@ class Search:
                     other = replace(layout, delays=delays)
                     evidence = self._regression(record, other, rows, 1.0).evidence()
                     tried[rows, *delays] = Prior(evidence, other).tuned()
-            return [tried[rows, *delays] for delays in options]
+            found = [tried[rows, *delays] for delays in options]
+            if older is None:
+                return found
+            pooled, n = older.evidence(), layout.width
+            usual = _log_noise(pooled.factor, n, pooled.effective)
+            share = np.exp(min(_log_noise(found[0].factor, n, rows) - usual, 0.0))
+            return [replace(x, likelihood=share * x.likelihood) for x in found]
 
         least, most = replace(layout, delays=self.nk), min(MOST_DELAY, count // 2 - 4)
-        return choose_delays(record.u, record.y, at, least, most, layout.delays, judge, not fresh)
+        return choose_delays(
+            record.u, record.y, at, least, most, layout.delays, judge, older is not None
+        )
 
     def _skipped(self, seen: int, delays: Array) -> int:
         """The first rows, which lean too much on the guess that the plant was at rest before."""
@@ -208,6 +222,12 @@ class Search:
         """The rows of `record` that are wanted and have all their outputs."""
         at = np.arange(record.depth - self.capacity, record.depth)
         return at[record.wanted[at] & ~np.isnan(record.y[at].sum(axis=1))]
+
+
+def _log_noise(factor: Array, outputs: int, rows: float) -> float:
+    """The mean logarithm of the residual variances that a triangular `factor` holds."""
+    squares = np.square(factor[-outputs:, -outputs:]).sum(axis=0)
+    return float(np.log(squares / max(rows, 1.0) + 1e-300).mean())
 
 
 def new_regression(layout: Layout, forgetting: float) -> LeastSquares:
