@@ -192,7 +192,8 @@ class Core(Remembers):
         if self.ledger.has_existing and not self.excitation.may_widen:
             # Under feedback the inputs' effect is slow to show, and a trial will tell.
             support = math.inf
-        if objection := self.schedule.examine(estimate, support, adaptive, supervisor.patient):
+        patient, gap = supervisor.patient, self.observer.longest_gap
+        if objection := self.schedule.examine(estimate, support, adaptive, patient, gap):
             return self._refuse(objection)
         self.excitation.decay_from(self.step, self.startup or self.step)
         if self.guard.rest:
@@ -202,7 +203,8 @@ class Core(Remembers):
         try:
             with np.errstate(all="ignore"):
                 model = Predictor.from_estimate(estimate, self.observer.alive)
-            law = self.designed(Blueprint(model, *point, self.excitation.scale, surprise))
+            scale, period = self.excitation.scale, self.observer.period
+            law = self.designed(Blueprint(model, *point, scale, surprise, period))
         except (ArithmeticError, ValueError) as error:
             return self._refuse(str(error))
         self.log.begins("rejected", False)

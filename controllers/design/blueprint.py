@@ -17,7 +17,8 @@ Array = checks.Array
 class Blueprint:
     """A model, a point `y`, `v` to measure the signals from, and a unit for each input.
 
-    `surprise` is how many times its forecast the model's squared error has been of late.
+    `surprise` is how many times its forecast the model's squared error has been of late, and
+    `period` the samples between the sensors' reports.
     """
 
     model: Predictor
@@ -25,6 +26,7 @@ class Blueprint:
     v: Array
     input_scale: Array
     surprise: float = 1.0
+    period: float = 1.0
 
     @staticmethod
     def size(n: int, nv: int, entries: int) -> int:
@@ -47,4 +49,5 @@ class Blueprint:
             values, numbers = np.split(numbers[start:], [shape.prod()])
             parts.append(values.reshape(shape).copy() if len(shape) else values.item())
         parts[:3] = map(int, parts[:3])
-        return cls(Predictor(*parts[:-4]), *parts[-4:])
+        own = len(fields(Predictor))
+        return cls(Predictor(*parts[:own]), *parts[own:])

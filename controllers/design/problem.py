@@ -85,7 +85,7 @@ class Problem:
         self.B, self.E = B[:, :m], B[:, m:]
 
         self.noise, self.output_scale = model.noise, np.sqrt(model.level)
-        self._shocks = model.shocks
+        self._shocks, self._period = model.shocks, blueprint.period
         self.input_scale, self.rate_limit = input_scale, limits.rate
         self.u_min, self.u_max = limits.lower - u0, limits.upper - u0
         self.discount = 1 - 1 / model.horizon

@@ -64,5 +64,6 @@ def completed(problem: Problem, Q: Any, R: Any, moves: Any) -> tuple[Array, Any,
     Q = output_weight(Q, len(problem.C))
     if not priced:
         response = _RESPONSE_SHARE * problem.energy(Q) + _STEP_SHARE * problem._step_cost(Q)
-        moves = response / problem.input_scale**2
+        # The P moves between two reports of a sensor add up to one that is P times as large.
+        moves = problem._period * response / problem.input_scale**2
     return Q, 0.0 if R is None else R, 0.0 if moves is None else moves

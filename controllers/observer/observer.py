@@ -113,6 +113,16 @@ class Observer(Remembers):
     def alive(self) -> Array:
         return self.sensors["absence"] <= _DEAD
 
+    @property
+    def period(self) -> float:
+        """The samples between a sensor's reports, by habit, in the mean over the sensors."""
+        return float(np.maximum(self.sensors["period"], 1.0).mean())
+
+    @property
+    def longest_gap(self) -> float:
+        """The most samples between any sensor's last two reports. It is known before a habit is."""
+        return float(self.sensors["gap"].max())
+
     def noise(self) -> Array:
         """For each output, a variance of its errors that is no cause for concern."""
         span = self.sensors["high"] - self.sensors["low"]

@@ -12,7 +12,8 @@ _SUPPORT_PER_ROW = 0.4
 #: With a controller in charge there is no hurry, and a first law waits for so many rows a signal,
 #: up to so many.
 _PATIENCE, _MOST_PATIENCE = 25, 300
-#: In open loop it needs so many more rows than it has signals, or parameters.
+#: In open loop it needs so many more rows than it has signals or parameters, and so many
+#: reports of each sensor.
 _SPARE_ROWS = 10
 #: It also needs this many, for a slow plant to show its nature, unless the log odds reach the
 #: second number, as they do when many outputs answer at once.
@@ -55,8 +56,13 @@ class Schedule(Remembers):
         """Whether to make an estimate. One that is `waiting` for a verdict is put off a little."""
         return self.news >= self.enough + waiting * 2 * FIRST_BLOCK and self.rows >= FIRST_BLOCK
 
-    def examine(self, estimate: Any, support: float, in_charge: bool, patient: bool) -> str | None:
-        """Take note of an `estimate`, and tell why it may not give a law, if it may not."""
+    def examine(
+        self, estimate: Any, support: float, in_charge: bool, patient: bool, gap: float = 1.0
+    ) -> str | None:
+        """Take note of an `estimate`, and tell why it may not give a law, if it may not.
+
+        The slowest sensor reports once in a `gap` of samples.
+        """
         growth = _GROWTH if in_charge else _GROWTH / 3
         self.news, self.passed = 0.0, False
         self.enough = min(max(growth * estimate.effective, float(_SOONEST)), float(_LONGEST_WAIT))
@@ -64,7 +70,8 @@ class Schedule(Remembers):
             rows = min(estimate.samples, self.rows)
             fewest = _FEWEST_ROWS * (support < _PLAIN_SUPPORT)
             needed = max(estimate.signals, estimate.parameters, fewest) + _SPARE_ROWS
-            needed = max(needed, patient * min(_PATIENCE * estimate.signals, _MOST_PATIENCE))
+            wait = max(patient * _PATIENCE * estimate.signals, _SPARE_ROWS * gap)
+            needed = max(needed, min(wait, _MOST_PATIENCE))
             self.missing = max(float(needed - rows), 0.0)
             if self.missing:
                 self.enough = max(min(self.missing, 2 * self.enough), 2.0)

@@ -16,6 +16,18 @@ def test_each_trouble_of_the_benchmark_stays_within_its_limits(trouble):
         assert value <= most, figure
 
 
+@pytest.mark.parametrize("seed", [103, 109, 124])
+def test_no_swing_hides_between_the_reports_of_a_slow_sensor(seed):
+    rms, most = rig.CASES["held readings"](seed)["rms"]
+    assert rms <= most
+
+
+def test_the_first_law_waits_for_ten_reports_of_the_slowest_sensor():
+    plant = ARXModel([-0.5 * np.eye(2)], [np.eye(2)])
+    run = loop(plant, 300, sensor=lambda k, y: y * [1, np.nan if k % 20 else 1])
+    assert 200 <= run.steps("hand-over")[0] < 300
+
+
 def reads(value, at):
     return lambda k, y: np.full_like(y, value) if k in at else y
 
