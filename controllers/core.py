@@ -303,7 +303,8 @@ class Core(Remembers):
     def _review(self) -> None:
         """After each block: is the loop at its reference, and is it time for a trial?"""
         supervisor, target, s = self.supervisor, self.target, self.settings
-        supervisor.close_block(s.tracked, self.observer.noise(), self.level(), self.change.alarmed)
+        noise, inputs = self.observer.noise(), self.history.past_inputs(s.ninputs)
+        supervisor.close_block(s.tracked, noise, self.level(), self.change.alarmed, inputs)
         was_off = self.log.holds("off target")
         if self.log.begins("off target", target.off):
             self._record("off target", self.cause())
@@ -323,7 +324,7 @@ class Core(Remembers):
 
     def cause(self) -> str:
         """A sentence on why the loop is off target."""
-        inputs = self.history.v[self.history.top + 1 :][:BLOCK, : self.settings.ninputs]
+        inputs = self.history.past_inputs(self.settings.ninputs)[:BLOCK]
         plan, reference = self.plan, self.ledger.reference[None]
         barred = plan is not None and bool(given_up(plan, reference).any())
         return self.target.cause(self.settings.limits.reached(inputs), barred)

@@ -158,6 +158,12 @@ class Problem:
         """The same for a sample of the response to a step, in the mean over its start."""
         return self._cost(self._grams[1], Q)
 
+    @property
+    def _duration(self) -> float:
+        """About how many samples the response to a pulse lasts: two time constants, for a lag."""
+        pulse, step = map(np.trace, self._grams)
+        return float(step / pulse)
+
     def _cost(self, gram: Array, Q: Array) -> float:
         return float(np.vdot(gram, self.weighted(Q) @ self.C[:, : self.rank]))
 

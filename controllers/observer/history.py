@@ -68,6 +68,10 @@ class History(Remembers):
         """The input of the sample before the newest."""
         return self.v[self.top + 1, :ninputs]
 
+    def past_inputs(self, ninputs: int) -> Array:
+        """That input and those before it."""
+        return self.v[self.top + 1 :, :ninputs]
+
     def set_input(self, u: Array) -> None:
         self.v[self.top, : len(u)] = u
 

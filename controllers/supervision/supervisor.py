@@ -92,17 +92,19 @@ class Supervisor(Remembers):
         """The law, if any, that waits for its trial against the existing controller."""
         return self.spare if self.existing_in_charge and self.spare is not self.law else None
 
-    def close_block(self, tracked: Array, noise: Array, level: float, doubted: bool) -> None:
-        """Review a block, with the dither at this `level` and a model that may be `doubted`."""
-        ledger, target = self.ledger, self.target
+    def close_block(
+        self, tracked: Array, noise: Array, level: float, doubted: bool, inputs: Array
+    ) -> None:
+        """Review a block of `inputs`, at this `level` of dither. The model may be `doubted`."""
+        ledger, target, law = self.ledger, self.target, self.law
         ledger.close()
         if self.phase is Phase.PROBING:
             target.note_rest(ledger)
         if self.phase is not Phase.PROBING or self.guard.wait:
-            forecast = math.inf if self.law is None else self.law.costs.of_dither(level)
-            target.watch(
-                ledger, ledger.Q if ledger.Q.any() else tracked / noise, noise, forecast, doubted
-            )
+            forecast = math.inf if law is None else law.costs.of_dither(level)
+            thirds = 0 if law is None else target.thirds(law.problem, inputs)
+            Q = ledger.Q if ledger.Q.any() else tracked / noise
+            target.watch(ledger, Q, noise, forecast, doubted, thirds)
         if not self._recovering:
             ledger.keep(not self.existing_in_charge)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from adaptivelr import checks
 
+from ..design.problem import Problem
 from ..memory import Remembers
 from .ledger import BLOCK, Ledger
 
@@ -13,10 +14,11 @@ Array = checks.Array
 _FAR = 5.0
 #: The loop is still closing in while each block costs at most this share of the one before.
 _CLOSING = 0.9
-#: The blocks after which the loop is off target; and after which a law is given up that does
-#: worse than u0, which the overshoot of a slow plant also does for a while. A block in which the
-#: loop is stuck counts for three.
-_PATIENCE, _HOPELESS = 3, 8
+#: The blocks after which the loop is off target, and a law that does worse than u0 is given up.
+#: A slow plant's overshoot does worse too, so its blocks count for a third.
+_PATIENCE = 3
+#: A plant is slow if its response to a pulse lasts longer than this many samples.
+_SLOW = 5.0
 
 
 class TargetWatch(Remembers):
@@ -26,7 +28,7 @@ class TargetWatch(Remembers):
     ----------
     lost, worse : int
         The blocks for which the loop has been far off and not closing in; and the blocks in a row
-        since then that cost more than u0 would have.
+        since then that cost more than u0 would have, in thirds.
     rest, scatter : arrays
         The mean and the variance of the outputs when the input was last at u0.
     """
@@ -47,12 +49,18 @@ class TargetWatch(Remembers):
         self.worse = 0
 
     def watch(
-        self, ledger: Ledger, Q: Array, noise: Array, forecast: float, doubted: bool = False
+        self,
+        ledger: Ledger,
+        Q: Array,
+        noise: Array,
+        forecast: float,
+        doubted: bool = False,
+        thirds: int = _PATIENCE,
     ) -> None:
         """Take note of a block. It is far off beside its own scatter, or a law's `forecast` of it.
 
         The outputs have the weights `Q`, and the variances `noise` when all is well. A law whose
-        model is `doubted` must do clearly better than u0, and is given up sooner if it is stuck.
+        model is `doubted` must do clearly better than u0. If not, the block counts for `thirds`.
         """
         (error, wanted, power), squares = ledger.tracking, ledger.squares[: len(Q)]
         cost, before, scatter = Q @ squares, Q @ self.last, squares - error**2
@@ -63,9 +71,19 @@ class TargetWatch(Remembers):
             self.lost = 0
         elif cost > _CLOSING * before:
             self.lost += 1
-        stuck = doubted and _CLOSING * before < cost < before / _CLOSING
         worse = self.lost and cost > at_rest * (_CLOSING**2 if doubted else 1.0)
-        self.worse = self.worse + (_PATIENCE if stuck else 1) if worse else 0
+        self.worse = self.worse + thirds if worse else 0
+
+    @staticmethod
+    def thirds(problem: Problem, inputs: Array) -> int:
+        """What a block counts for, after these `inputs`, which are newest first.
+
+        To give a law up is to drop its data, and a slow plant needs long to give them again. So it
+        is let be while its inputs move further than probing would move them.
+        """
+        if problem._duration <= _SLOW:
+            return _PATIENCE
+        return int((np.ptp(inputs[: 2 * BLOCK], axis=0) <= 2 * problem.input_scale).all())
 
     @staticmethod
     def cause(reached: list[str], barred: bool) -> str:
@@ -80,4 +98,4 @@ class TargetWatch(Remembers):
 
     def worse_than_rest(self, delay: int) -> bool:
         """Whether u0 would have done better, for longer than this dead time explains."""
-        return self.worse >= _HOPELESS + delay // BLOCK
+        return self.worse >= _PATIENCE**2 + delay // BLOCK

@@ -123,6 +123,14 @@ def test_a_loop_is_off_target_if_it_is_far_and_not_closing_in(course, off, worse
     assert (watch.off, watch.worse_than_rest(0)) == (off, worse)
 
 
+@pytest.mark.parametrize(
+    ("pole", "swing", "thirds"), [(0.5, 0.5, 3), (0.5, 5.0, 3), (0.98, 0.5, 1), (0.98, 5.0, 0)]
+)
+def test_a_slow_plant_is_let_be_while_its_inputs_move(pole, swing, thirds):
+    problem = Problem.from_model(ARXModel([-pole], [1 - pole]))
+    assert TargetWatch.thirds(problem, swing * np.sin(np.arange(60.0))[:, None]) == thirds
+
+
 def verdicts(readings):
     observer, found = Observer(1, np.zeros(1), 0, 4), []
     for reading in readings:
