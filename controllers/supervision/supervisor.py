@@ -102,9 +102,11 @@ class Supervisor(Remembers):
             target.note_rest(ledger)
         if self.phase is not Phase.PROBING or self.guard.wait:
             forecast = math.inf if law is None else law.costs.of_dither(level)
-            thirds = 0 if law is None else target.thirds(law.problem, inputs)
             Q = ledger.Q if ledger.Q.any() else tracked / noise
-            target.watch(ledger, Q, noise, forecast, doubted, thirds)
+            if target.watch(ledger, Q, noise, forecast, doubted) and law is not None:
+                target.blame(law.problem, inputs)
+            else:
+                target.restart()
         if not self._recovering:
             ledger.keep(not self.existing_in_charge)
 

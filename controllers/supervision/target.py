@@ -45,22 +45,16 @@ class TargetWatch(Remembers):
         self.rest, self.scatter = wanted + error, ledger.squares[: len(error)] - error**2
 
     def restart(self) -> None:
-        """Take note that another is in charge."""
+        """Take note that the law does better than u0, or that another is in charge."""
         self.worse = 0
 
     def watch(
-        self,
-        ledger: Ledger,
-        Q: Array,
-        noise: Array,
-        forecast: float,
-        doubted: bool = False,
-        thirds: int = _PATIENCE,
-    ) -> None:
+        self, ledger: Ledger, Q: Array, noise: Array, forecast: float, doubted: bool = False
+    ) -> bool:
         """Take note of a block. It is far off beside its own scatter, or a law's `forecast` of it.
 
-        The outputs have the weights `Q`, and the variances `noise` when all is well. A law whose
-        model is `doubted` must do clearly better than u0. If not, the block counts for `thirds`.
+        The outputs have the weights `Q`, and the variances `noise` when all is well. True if u0
+        would have done better; or nearly as well as a law whose model is `doubted`.
         """
         (error, wanted, power), squares = ledger.tracking, ledger.squares[: len(Q)]
         cost, before, scatter = Q @ squares, Q @ self.last, squares - error**2
@@ -71,19 +65,18 @@ class TargetWatch(Remembers):
             self.lost = 0
         elif cost > _CLOSING * before:
             self.lost += 1
-        worse = self.lost and cost > at_rest * (_CLOSING**2 if doubted else 1.0)
-        self.worse = self.worse + thirds if worse else 0
+        return bool(self.lost and cost > at_rest * (_CLOSING**2 if doubted else 1.0))
 
-    @staticmethod
-    def thirds(problem: Problem, inputs: Array) -> int:
-        """What a block counts for, after these `inputs`, which are newest first.
+    def blame(self, problem: Problem, inputs: Array) -> None:
+        """Count such a block against the law, which gave these `inputs`, newest first.
 
         To give a law up is to drop its data, and a slow plant needs long to give them again. So it
         is let be while its inputs move further than probing would move them.
         """
         if problem._duration <= _SLOW:
-            return _PATIENCE
-        return int((np.ptp(inputs[: 2 * BLOCK], axis=0) <= 2 * problem.input_scale).all())
+            self.worse += _PATIENCE
+        elif (np.ptp(inputs[: 2 * BLOCK], axis=0) <= 2 * problem.input_scale).all():
+            self.worse += 1
 
     @staticmethod
     def cause(reached: list[str], barred: bool) -> str:

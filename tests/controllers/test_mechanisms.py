@@ -119,16 +119,19 @@ def test_a_loop_is_off_target_if_it_is_far_and_not_closing_in(course, off, worse
     for block in range(9):
         level = 45 * 0.7**block if course == "closing" else course
         book(ledger, level + rng.normal(size=BLOCK))
-        watch.watch(ledger, np.ones(1), np.ones(1), np.inf)
-    assert (watch.off, watch.worse_than_rest(0)) == (off, worse)
+        verdict = watch.watch(ledger, np.ones(1), np.ones(1), np.inf)
+    assert (watch.off, verdict) == (off, worse)
 
 
 @pytest.mark.parametrize(
-    ("pole", "swing", "thirds"), [(0.5, 0.5, 3), (0.5, 5.0, 3), (0.98, 0.5, 1), (0.98, 5.0, 0)]
+    ("pole", "swing", "blocks"), [(0.5, 0.5, 3), (0.5, 5.0, 3), (0.98, 0.5, 9), (0.98, 5.0, 30)]
 )
-def test_a_slow_plant_is_let_be_while_its_inputs_move(pole, swing, thirds):
-    problem = Problem.from_model(ARXModel([-pole], [1 - pole]))
-    assert TargetWatch.thirds(problem, swing * np.sin(np.arange(60.0))[:, None]) == thirds
+def test_a_slow_plant_is_let_be_while_its_inputs_move(pole, swing, blocks):
+    problem, watch, count = Problem.from_model(ARXModel([-pole], [1 - pole])), TargetWatch(1), 0
+    while count < 30 and not watch.worse_than_rest(0):
+        watch.blame(problem, swing * np.sin(np.arange(60.0))[:, None])
+        count += 1
+    assert count == blocks
 
 
 def verdicts(readings):
