@@ -79,7 +79,7 @@ class ChangeTest(Remembers):
         has `jumped` is a load only under a model that had proved itself.
         """
         calm, shifted = self.quiet >= _CALM, self.proved if jumped else bias_share > 0.5
-        self.suspicion, self.quiet, self.upset = 0.0, 0, 0 if calm else self.upset
+        self.suspicion, self.quiet, self.upset = 0.0, 0, 0 if self.proved else self.upset
         told = 0 if calm else self.told
         if self.moved <= _TRANSIENT and self.passed < 2 * _TRANSIENT and not jumped:
             self.told = -1  # What follows is put down to the step too.

@@ -224,3 +224,12 @@ def test_a_problem_from_a_model_gives_the_law_and_the_cost_of_python_control():
 def test_a_problem_refuses_a_bad_argument(model, settings, name):
     with pytest.raises(ValueError, match=f"^{name} must"):
         Problem.from_model(model, **settings)
+
+
+@pytest.mark.parametrize(("quiet", "cause"), [(70, Change.LOAD), (5, Change.PLANT)])
+def test_shifts_are_loads_if_the_model_predicts_well_between_them(quiet, cause):
+    test = ChangeTest(1)
+    for surprise in [1.0] * 200 + ([50.0] * 5 + [1.0] * quiet) * 8:
+        if test.watch(surprise):
+            found, _ = test.explain(bias_share=0.9)
+    assert found is cause
