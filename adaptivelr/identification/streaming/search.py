@@ -99,7 +99,7 @@ class Search:
             new = self._with_lags(self._combined(record, at, layout), len(at), stage, layout)
             new = self._between_holes(record, at, new)
         if self.nb is None:
-            new = replace(new, delays=self._delays(record, at, seen, new, None if fresh else stage))
+            new = replace(new, delays=self._delays(record, at, seen, fresh, new))
         if not fresh and (new.delays == layout.delays).all():
             return layout, stage
         rows = count - self._skipped(seen, new.delays)
@@ -141,14 +141,10 @@ class Search:
         support = Prior(evidence, layout).tuned().support
         return bool(support < _FAINT * evidence.effective * directions)
 
-    def _delays(
-        self, record: Record, at: Array, seen: int, layout: Layout, older: LeastSquares | None
-    ) -> Array:
-        """The dead times. A change that would drop an `older` regression's rows must be clear.
-
-        That regression pools the noise of all its rows, so a quiet record counts for less.
-        """
-        count = min(seen, self.capacity)
+    def _delays(self, record: Record, at: Array, seen: int, fresh: bool, layout: Layout) -> Array:
+        count, moves = min(seen, self.capacity), (record.y[at] != record.y[at - 1]).mean(axis=0)
+        # A slow sensor's repeats are no new evidence, and would make a false dead time seem clear.
+        share = moves[moves > 0].min(initial=1.0)
         tried: dict[tuple[int, ...], Posterior] = {}
 
         def judge(options: list[Array]) -> list[Posterior]:
@@ -157,19 +153,12 @@ class Search:
                 if (rows, *delays) not in tried:
                     other = replace(layout, delays=delays)
                     evidence = self._regression(record, other, rows, 1.0).evidence()
-                    tried[rows, *delays] = Prior(evidence, other).tuned()
-            found = [tried[rows, *delays] for delays in options]
-            if older is None:
-                return found
-            pooled, n = older.evidence(), layout.width
-            usual = _log_noise(pooled.factor, n, pooled.effective)
-            share = np.exp(min(_log_noise(found[0].factor, n, rows) - usual, 0.0))
-            return [replace(x, likelihood=share * x.likelihood) for x in found]
+                    found = Prior(evidence, other).tuned()
+                    tried[rows, *delays] = replace(found, likelihood=share * found.likelihood)
+            return [tried[rows, *delays] for delays in options]
 
         least, most = replace(layout, delays=self.nk), min(MOST_DELAY, count // 2 - 4)
-        return choose_delays(
-            record.u, record.y, at, least, most, layout.delays, judge, older is not None
-        )
+        return choose_delays(record.u, record.y, at, least, most, layout.delays, judge, not fresh)
 
     def _skipped(self, seen: int, delays: Array) -> int:
         """The first rows, which lean too much on the guess that the plant was at rest before."""
@@ -222,12 +211,6 @@ class Search:
         """The rows of `record` that are wanted and have all their outputs."""
         at = np.arange(record.depth - self.capacity, record.depth)
         return at[record.wanted[at] & ~np.isnan(record.y[at].sum(axis=1))]
-
-
-def _log_noise(factor: Array, outputs: int, rows: float) -> float:
-    """The mean logarithm of the residual variances that a triangular `factor` holds."""
-    squares = np.square(factor[-outputs:, -outputs:]).sum(axis=0)
-    return float(np.log(squares / max(rows, 1.0) + 1e-300).mean())
 
 
 def new_regression(layout: Layout, forgetting: float) -> LeastSquares:
