@@ -38,7 +38,7 @@ class ChangeTest(Remembers):
     surprise : float
         The running mean square of the errors, in the variances that were forecast.
     quiet, upset : int
-        The samples since the last alarm, and since the first of the present series.
+        The samples since the last alarm, and since the last that came under a `proved` model.
     moved, passed : int
         The samples since the reference moved. And those soon after its moves that raised no alarm,
         or -1 once one has: a model that has held through steps is not excused by the next.

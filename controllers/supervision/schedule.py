@@ -57,7 +57,7 @@ class Schedule(Remembers):
         return self.news >= self.enough + waiting * 2 * FIRST_BLOCK and self.rows >= FIRST_BLOCK
 
     def examine(
-        self, estimate: Any, support: float, in_charge: bool, patient: bool, gap: float = 1.0
+        self, estimate: Any, support: float, in_charge: bool, patient: bool, gap: float
     ) -> str | None:
         """Take note of an `estimate`, and tell why it may not give a law, if it may not.
 

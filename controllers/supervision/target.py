@@ -15,10 +15,10 @@ _FAR = 5.0
 #: The loop is still closing in while each block costs at most this share of the one before.
 _CLOSING = 0.9
 #: The blocks after which the loop is off target, and a law that does worse than u0 is given up.
-#: A slow plant's overshoot does worse too, so its blocks count for a third.
 _PATIENCE = 3
-#: A plant is slow if its response to a pulse lasts longer than this many samples.
-_SLOW = 5.0
+#: A plant is slow if its response to a pulse lasts longer than this many samples. Its overshoot
+#: does worse than u0 too, so one block on a quick plant counts for so many of its own.
+_SLOW, _QUICK_BLOCK = 5.0, 3
 
 
 class TargetWatch(Remembers):
@@ -27,8 +27,8 @@ class TargetWatch(Remembers):
     Attributes
     ----------
     lost, worse : int
-        The blocks for which the loop has been far off and not closing in; and the blocks in a row
-        since then that cost more than u0 would have, in thirds.
+        The blocks for which the loop has been far off and not closing in; and the blocks that
+        `blame` has counted since the law last did better than u0.
     rest, scatter : arrays
         The mean and the variance of the outputs when the input was last at u0.
     """
@@ -74,7 +74,7 @@ class TargetWatch(Remembers):
         is let be while its inputs move further than probing would move them.
         """
         if problem._duration <= _SLOW:
-            self.worse += _PATIENCE
+            self.worse += _QUICK_BLOCK
         elif (np.ptp(inputs[: 2 * BLOCK], axis=0) <= 2 * problem.input_scale).all():
             self.worse += 1
 
@@ -91,4 +91,4 @@ class TargetWatch(Remembers):
 
     def worse_than_rest(self, delay: int) -> bool:
         """Whether u0 would have done better, for longer than this dead time explains."""
-        return self.worse >= _PATIENCE**2 + delay // BLOCK
+        return self.worse >= _PATIENCE * _QUICK_BLOCK + delay // BLOCK
